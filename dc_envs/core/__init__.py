@@ -1,0 +1,1 @@
+"""What every problem shares: episodes, the env forms, observations and rendering."""

@@ -1,0 +1,67 @@
+"""The keywords that every environment takes, and how keywords are checked."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from dc_envs.errors import InputError, unknown
+
+Amount = Annotated[float, Field(ge=0, le=1e12)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Utilisation = Annotated[float, Field(gt=0, lt=1)]
+Split = Literal["train", "validation", "test", "all"]
+
+
+class Settings(BaseModel):
+    """Checked, immutable settings."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: str = "") -> Self:
+        """Validate `values`; the error names each bad keyword, after the prefix `where`."""
+        if not isinstance(values, Mapping):
+            raise InputError(f"{where.rstrip('.') or 'The settings'} must be a mapping of keywords, got {values!r}.")
+        for name in values:
+            if name not in cls.model_fields:
+                raise unknown(f"keyword in {where.rstrip('.')}:" if where else "keyword", name, cls.model_fields)
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            problems: dict[str, list[str]] = {}
+            for item in error.errors():
+                subject = f"{where}{item['loc'][0]}={values.get(str(item['loc'][0]))!r}: " if item["loc"] else ""
+                problems.setdefault(subject, []).append(item["msg"].removeprefix("Value error, "))
+            lines = (subject + "; or: ".join(dict.fromkeys(reasons)) for subject, reasons in problems.items())
+            raise InputError("\n".join(lines)) from None
+
+
+class Config(Settings):
+    traces: Any = None
+    split: Split = "train"
+    test_start: str | None = None
+    episode_steps: Annotated[int, Field(gt=0)] | Literal["week"] | None = "week"
+    reward: Literal["saving", "cost"] | Callable[[dict[str, Any]], Any] = "saving"
+    timezone: str | None = None
+    step_minutes: Annotated[float, Field(gt=0, le=1440)] | None = None
+    demand_kw: Amount | None = None
+    trace_seed: Annotated[int, Field(ge=0)] = 0
+    trace_days: Annotated[int, Field(gt=0, le=36_600)] | None = None
+
+    @field_validator("test_start", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> str | None:
+        if value is None:
+            return None
+        try:
+            pd.to_datetime(str(value), format="ISO8601").toordinal()
+        except ValueError:
+            raise ValueError("write the date as 2024-01-31 or 2024-01-31 13:00") from None
+        return str(value)
+
+
+SPLITS: tuple[Split, ...] = get_args(Split)

@@ -1,0 +1,82 @@
+"""The layout of an observation: named fields, their coding near unit scale, and the way back to physical units."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any, Literal
+
+import numpy as np
+
+from dc_envs.core.kernel import Array
+from dc_envs.errors import InputError
+
+BOUND = 100.0  # no entry is larger: linear fields are shares, and the rest are logarithmic in their tails
+
+
+@dataclass(frozen=True)
+class Field:
+    """`linear` is x / scale, `asinh` is asinh(x / scale), and `price` is asinh((x - reference) / spread)."""
+
+    name: str
+    coding: Literal["linear", "asinh", "price"]
+    scale: Any = 1.0
+    shape: tuple[int, ...] = ()
+
+
+class Layout:
+    """The state's fields come first and are written by the kernel; the rest depend on the trace's row alone."""
+
+    def __init__(self, fields: list[Field]) -> None:
+        self.fields = {field.name: field for field in fields}
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for field in fields:
+            self.slices[field.name] = slice(self.size, self.size + prod(field.shape))
+            self.size += prod(field.shape)
+
+    def encode(self, obs: Array, name: str, values: Array) -> None:
+        """Write a field into a batch of observations. Prices need the reference and the spread to be there."""
+        field = self.fields[name]
+        centre, scale = View(self, obs).units(field)
+        coded = (values - centre) / scale
+        obs[:, self.slices[name]] = (coded if field.coding == "linear" else np.arcsinh(coded)).reshape(len(obs), -1)
+
+    def check(self, obs: Any) -> Array:
+        obs = np.asarray(obs)
+        if obs.ndim not in (1, 2) or obs.shape[-1] != self.size:
+            raise InputError(
+                f"Expected observations of shape ({self.size},) or (n, {self.size}), got {obs.shape}. "
+                "Use an env with the same keywords and trace columns."
+            )
+        return obs
+
+
+class View:
+    """A batch of observations read by field name, in physical units: `seen.price`, `seen.level_kwh`."""
+
+    memory: Array  # a policy's own state, one row an env
+
+    def __init__(self, layout: Layout, obs: Array) -> None:
+        self.layout, self.obs = layout, obs
+
+    def __len__(self) -> int:
+        return len(self.obs)
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_") or name not in self.layout.fields:
+            raise AttributeError(f"The observation has no field {name!r}.")
+        field = self.layout.fields[name]
+        coded = self.obs[:, self.layout.slices[name]].astype(np.float64).reshape(len(self.obs), *field.shape)
+        centre, scale = self.units(field)
+        values = (coded if field.coding == "linear" else np.sinh(coded)) * scale + centre
+        self.__dict__[name] = values
+        return values
+
+    def get(self, name: str) -> Array:
+        """A field that only some configurations have; zeros where it is absent."""
+        return getattr(self, name) if name in self.layout.fields else np.zeros(len(self))
+
+    def units(self, field: Field) -> tuple[Any, Any]:
+        if field.coding != "price":
+            return 0.0, field.scale
+        trailing = (..., *[None] * (len(field.shape) + 1 - self.reference_price.ndim))
+        return self.reference_price[trailing], self.price_spread[trailing]

@@ -1,0 +1,163 @@
+"""A task: one problem with its settings and its trace, ready for the kernel."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from math import prod
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import gymnasium as gym
+import numpy as np
+
+from dc_envs.core.config import Config, Split
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import BOUND, Field, Layout, View
+from dc_envs.data.features import Feature
+from dc_envs.data.sources import load_trace
+from dc_envs.data.trace import Trace
+from dc_envs.errors import InputError
+
+C = TypeVar("C", bound=Config)
+MOST_FEATURE_BYTES = 4e9
+
+
+class Task(ABC, Generic[C]):
+    """Everything that stays fixed while episodes run. A problem fills in `generate` and `build`."""
+
+    problem: ClassVar[str]
+    config_type: ClassVar[type[Config]]
+    panels: ClassVar[dict[str, list[str]]]  # what a picture of an episode shows: titles and their `info` keys
+
+    # Set by `build`:
+    action_size: int
+    model: tuple[Array, ...]  # the kernel's constant arguments
+    initial: tuple[Array, ...]  # one env's state at the start of an episode
+    choices: Array | None = None  # what each index of a Discrete action space stands for
+
+    def __init__(self, config: C, trace: Trace | None = None, splits: dict[str, range] | None = None) -> None:
+        self.config = config
+        self.trace = trace if trace is not None else self.load()
+        self.step_s = self.trace.step_s
+        self.hours = self.step_s / 3600
+        self.splits = splits or self.divide()
+        self.build()
+
+    @staticmethod
+    @abstractmethod
+    def kernel(*arguments: Array) -> int:
+        """The compiled dynamics; see `dc_envs.core.kernel`."""
+
+    @abstractmethod
+    def generate(self) -> Trace:
+        """The default trace."""
+
+    @abstractmethod
+    def build(self) -> None:
+        """Set the attributes above, and call `observes` and `reports`."""
+
+    def load(self) -> Trace:
+        return load_trace(self.config, self.generate)
+
+    def divide(self) -> dict[str, range]:
+        return self.trace.splits(self.config.test_start)
+
+    def observes(self, state: list[Field], features: list[Feature]) -> None:
+        """Lay out the observation and tabulate its exogenous part, with a last row for the final observation."""
+        self.layout = Layout(state + [field for field, _ in features])
+        exogenous, rows = Layout([field for field, _ in features]), len(self.splits["all"])
+        if rows * exogenous.size * 4 > MOST_FEATURE_BYTES:
+            raise InputError(
+                f"{rows:,} rows of {exogenous.size} features would take over {MOST_FEATURE_BYTES / 1e9:.0f} GB. "
+                "Use a shorter trace or a larger step_minutes."
+            )
+        self.features = np.zeros((rows + 1, exogenous.size), np.float32)
+        for field, values in features:
+            exogenous.encode(self.features[:-1], field.name, values() if callable(values) else values)
+        self.features[-1] = self.features[-2]
+
+    def reports(self, scalars: list[str], **vectors: int) -> None:
+        """Name the columns of the kernel's `out`. After the common ones come `scalars`, then `vectors` by length."""
+        self.scalars = ["cost", "idle_cost", "settlement", *scalars]
+        self.columns: dict[str, int | slice] = {name: k + 1 for k, name in enumerate(self.scalars)}
+        self.out_size = len(self.scalars) + 1
+        for name, length in vectors.items():
+            self.columns[name] = slice(self.out_size, self.out_size + length)
+            self.out_size += length
+
+    def info(self, out: Array) -> dict[str, Array]:
+        return {name: out[..., column] for name, column in self.columns.items()}
+
+    @property
+    def labels(self) -> list[str]:
+        """Names for the entries of the vectors in `info`: sites or classes."""
+        return []
+
+    @property
+    def steps_a_day(self) -> int:
+        return 86_400 // self.step_s
+
+    def episode_steps(self, split: Split) -> int:
+        steps = self.config.episode_steps
+        return 7 * self.steps_a_day if steps == "week" else steps or len(self.splits[split])
+
+    def windows(self, split: Split, steps: int | None = None) -> Array:
+        """Consecutive episodes that cover a split once, as rows of (start, end). The last may be short."""
+        rows, steps = self.splits[split], steps or self.episode_steps(split)
+        starts = np.arange(rows.start, rows.stop, steps)
+        return np.column_stack([starts, np.minimum(starts + steps, rows.stop)])
+
+    def stamp(self, row: int) -> Any:
+        """The wall-clock time at which a step starts."""
+        return self.trace.wall[row]
+
+    def trace_rows(self, split: Split) -> slice:
+        return slice(self.splits[split].start, self.splits[split].stop)
+
+    def replace(self, **keywords: Any) -> Self:
+        """The same data and splits under other settings."""
+        return type(self)(self.config.parse({**dict(self.config), **keywords}), self.trace, self.splits)
+
+    @cached_property
+    def past(self) -> Self:
+        """This task without its test rows: all that a policy is given to fit on."""
+        if not self.splits["test"]:
+            return self
+        if not self.splits["train"]:
+            raise InputError("The trace has no rows before test_start to fit a policy on. Move test_start later.")
+        stop = self.splits["test"].start
+        splits = {**self.splits, "test": range(stop, stop), "all": range(stop)}
+        config = self.config.model_copy(update={"traces": None, "split": "train"})
+        return type(self)(config, self.trace[: self.trace_rows("test").start], splits)
+
+    def seen(self, split: Split) -> View:
+        """The exogenous fields of every row of a split; the state's fields read as zero."""
+        rows = self.splits[split]
+        obs = np.zeros((len(rows), self.layout.size), np.float32)
+        obs[:, -self.features.shape[1] :] = self.features[rows.start : rows.stop]
+        return View(self.layout, obs)
+
+    def spaces(self) -> tuple[gym.spaces.Box, gym.Space[Any]]:
+        observations = gym.spaces.Box(-BOUND, BOUND, (self.layout.size,), np.float32)
+        if self.choices is not None:
+            return observations, gym.spaces.Discrete(len(self.choices))
+        return observations, gym.spaces.Box(-1.0, 1.0, (self.action_size,), np.float32)
+
+    def continuous(self, actions: Any, batch: tuple[int, ...], choices: Array | None) -> Array:
+        """Actions from a caller as the matrix that the kernel takes; `batch` is () for a single env."""
+        try:
+            actions = np.array(actions, np.float64, order="C")
+        except (TypeError, ValueError):
+            raise InputError(f"An action must be numbers, got {actions!r}.") from None
+        shape = batch if choices is not None else (*batch, self.action_size)
+        if actions.shape != shape:
+            raise InputError(f"Expected an action of shape {shape}, got {actions.shape}.")
+        if choices is not None:
+            if not ((actions >= 0) & (actions < len(choices)) & (actions == np.floor(actions))).all():
+                raise InputError(f"An action must be a whole number from 0 to {len(choices) - 1}, got {actions}.")
+            actions = choices[actions.astype(np.intp)]
+        return np.reshape(actions, (prod(batch), self.action_size))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "past"}
+
+
+AnyTask = Task[Any]

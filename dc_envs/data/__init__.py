@@ -1,0 +1,1 @@
+"""Traces: reading, generating, splitting, and the features drawn from them."""

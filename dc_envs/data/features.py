@@ -1,0 +1,101 @@
+"""The exogenous part of observations. Every value at a row depends on that row and earlier ones only, and on
+day-ahead prices that have been published by then."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import Field
+from dc_envs.data.trace import Trace
+
+Feature = tuple[Field, Array | Callable[[], Array]]  # large ones are computed when stored, one at a time
+PRICE_SCALE = 50.0
+PUBLICATION_HOUR = 13
+
+
+def block_edges(step_s: int, days: int = 1) -> Array:
+    """How a day of history or of forecast is cut into blocks: single steps for an hour (12 at most), then hours."""
+    steps, an_hour = days * 86_400 // step_s, max(3600 // step_s, 1)
+    return np.unique(np.r_[np.arange(min(an_hour, 12)), np.arange(0, steps, an_hour), steps])
+
+
+def block_means(values: Array, firsts: Array, lengths: Array) -> Array:
+    """For each row t and block k, the mean of `lengths[k]` rows from t + firsts[k], padded with the end rows."""
+    pad = int(np.abs(firsts).max() + lengths.max())
+    padded = np.concatenate([values[:1].repeat(pad, 0), values, values[-1:].repeat(pad, 0)])
+    means = {n: np.lib.stride_tricks.sliding_window_view(padded, n, axis=0).mean(axis=-1) for n in set(lengths)}
+    blocks = np.empty((*values.shape, len(firsts)), np.float32)
+    for k, (first, length) in enumerate(zip(firsts, lengths)):
+        blocks[..., k] = means[length][pad + first : pad + first + len(values)]
+    return blocks
+
+
+def last_day(values: Array, step_s: int) -> Array:
+    """The day before each row in blocks, latest first."""
+    edges = block_edges(step_s)
+    return block_means(values, -edges[1:], np.diff(edges))
+
+
+def trailing_mean(values: Array, rows: int) -> Array:
+    """The mean of the last `rows` rows up to and including each row, or of as many as there are."""
+    totals = np.cumsum(values, axis=0)
+    totals[rows:] -= totals[:-rows].copy()
+    return (totals.T / np.minimum(np.arange(1, len(values) + 1), rows)).T
+
+
+def reference(price: Array, step_s: int) -> tuple[Array, Array]:
+    """The trailing week's mean price and its mean absolute deviation, which has a floor so that it can divide."""
+    week = 7 * 86_400 // step_s
+    mean = trailing_mean(price, week)
+    return mean, np.maximum(trailing_mean(np.abs(price - mean), week), 0.05 * np.abs(mean) + 0.01)
+
+
+def published(day_ahead: Array, trace: Trace) -> Array:
+    """Day-ahead prices for the blocks after each row. One not yet published shows its value a day earlier."""
+    edges, day = block_edges(trace.step_s), 86_400 // trace.step_s
+    date = trace.wall.normalize().as_unit("s").asi8 // 86_400
+    horizon = np.maximum.accumulate(date + (trace.hour >= PUBLICATION_HOUR))
+    last_known = np.searchsorted(np.maximum.accumulate(date), horizon, side="right") - 1
+    known = edges[1:] <= (last_known - np.arange(len(trace)))[:, None]
+    ahead, before = (block_means(day_ahead, edges[:-1] + 1 - lag, np.diff(edges)) for lag in (0, day))
+    return np.where(known, ahead, before)
+
+
+def calendar(hour: Array, weekday: Array) -> list[Feature]:
+    angle = 2 * np.pi * np.column_stack([hour / 24, (weekday + hour / 24) / 7])
+    return [
+        (Field("hour", "linear", 24), hour),
+        (Field("weekday", "linear", 7), weekday),
+        (Field("cycles", "linear", shape=(4,)), np.hstack([np.sin(angle), np.cos(angle)])),
+    ]
+
+
+def trace_calendar(trace: Trace) -> list[Feature]:
+    return calendar(trace.hour, np.asarray(trace.wall.weekday))
+
+
+def with_history(field: Field, values: Array, step_s: int) -> list[Feature]:
+    """A signal's present value, and its last day as `<name>_history`."""
+    shape = (*field.shape, len(block_edges(step_s)) - 1)
+    history = Field(f"{field.name}_history", field.coding, field.scale, shape)
+    return [(field, values), (history, partial(last_day, values, step_s))]
+
+
+def reference_features(mean: Array, spread: Array) -> list[Feature]:
+    return [
+        (Field("reference_price", "asinh", PRICE_SCALE, mean.shape[1:]), mean),
+        (Field("price_spread", "asinh", PRICE_SCALE, mean.shape[1:]), spread),
+    ]
+
+
+def price_features(price: Array, step_s: int) -> list[Feature]:
+    now = Field("price", "price", shape=price.shape[1:])
+    return reference_features(*reference(price, step_s)) + with_history(now, price, step_s)
+
+
+def day_ahead_features(day_ahead: Array, trace: Trace) -> list[Feature]:
+    ahead = Field("day_ahead_prices", "price", shape=(len(block_edges(trace.step_s)) - 1,))
+    now = with_history(Field("day_ahead_price", "price"), day_ahead, trace.step_s)
+    return [*now, (ahead, partial(published, day_ahead, trace))]

@@ -1,0 +1,1 @@
+"""The battery, the bill and the request queues."""

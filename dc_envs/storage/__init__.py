@@ -1,0 +1,1 @@
+"""One site with demand, solar, a battery and a grid connection."""
