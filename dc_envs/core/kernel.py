@@ -7,7 +7,7 @@ it only observes. It returns how many episodes have just ended, or BAD_ACTION be
 
 import zlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -24,14 +24,16 @@ ROW, END, START, KEY = range(4)  # the columns of `clock`
 REWARD, COST, IDLE_COST, SETTLEMENT = range(4)  # the first columns of `out`
 BAD_ACTION = -1
 
-# numba notices a change in a function's own file but not in its callees', so cache names carry a stamp of those.
-_ROOT = Path(__file__).parents[1]
-_SHARED = sorted([Path(__file__), *_ROOT.glob("physics/*.py"), *_ROOT.glob("*/dynamics.py")])
-_STAMP = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SHARED)):08x}"
+
+@cache
+def _stamp(folder: Path) -> str:
+    """A checksum of the compiled code that a function in `folder` may call. numba's own cache would miss a change there."""
+    files = sorted({*Path(__file__).parents[1].glob("*/*.py"), *folder.glob("*.py")})
+    return f"{zlib.crc32(b''.join(text for file in files if b'@lean' in (text := file.read_bytes()))):08x}"
 
 
 def _compile(function: F, **options: Any) -> F:
-    function.__qualname__ += f"_{_STAMP}"
+    function.__qualname__ += f"_{_stamp(Path(function.__code__.co_filename).parent)}"
     try:
         return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:  # no cache folder can be written: compile in memory

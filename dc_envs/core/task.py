@@ -26,6 +26,7 @@ class Task(ABC, Generic[C]):
     problem: ClassVar[str]
     config_type: ClassVar[type[Config]]
     panels: ClassVar[dict[str, list[str]]]  # what a picture of an episode shows: titles and their `info` keys
+    step_effort: ClassVar[int] = 1  # roughly what a step costs to simulate, against one of Storage-v0
 
     # Set by `build`:
     action_size: int

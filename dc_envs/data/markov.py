@@ -31,7 +31,7 @@ class MarkovModel:
         return len(self.levels[0])
 
     def phase(self, hour: Array, weekday: Array) -> Array:
-        return _phase(hour, weekday, self.step_s) % self.cycle
+        return phase_of(hour, weekday, self.step_s) % self.cycle
 
     @classmethod
     def fit(
@@ -52,7 +52,7 @@ class MarkovModel:
             raise InputError("A Markov model needs more than a day of training rows. Use a longer trace.")
         weekly = weekly and len(trace) > 7 * day
         cycle = np.arange(7 * day if weekly else day)
-        phase = _phase(trace.hour, np.asarray(trace.wall.weekday), trace.step_s) % len(cycle)
+        phase = phase_of(trace.hour, np.asarray(trace.wall.weekday), trace.step_s) % len(cycle)
         # Phases that share their statistics form a group: an hour of the day, on weekdays or at weekends.
         weekend = cycle >= 5 * day
         group = np.unique(cycle % day * trace.step_s // 3600 + 24 * weekend, return_inverse=True)[1]
@@ -82,7 +82,7 @@ class MarkovModel:
         return replace(calendar, columns=columns, generated=SIGNALS, markov=self)
 
 
-def _phase(hour: Array, weekday: Array, step_s: int) -> Array:
+def phase_of(hour: Array, weekday: Array, step_s: int) -> Array:
     return (((np.rint(weekday) * 24 + hour) * 3600 + 0.25) // step_s).astype(np.intp)
 
 

@@ -1,0 +1,99 @@
+"""Forecasts from the observation alone: a ridge regression for each hour of the day, fitted to the training split."""
+
+import numpy as np
+
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import View
+from dc_envs.core.task import AnyTask
+from dc_envs.data.features import block_edges, block_means
+
+PENALTIES = (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
+MOST_ROWS = 60_000
+
+
+class Forecast:
+    """Means of the field `name` over the blocks after the present step; `hours` gives the blocks' lengths.
+
+    The inputs are the field's own last day, the day of the week and, for prices, the day-ahead prices. Prices are
+    predicted relative to their reference and spread. A field with one entry a site gets one model a site.
+    """
+
+    def __init__(self, task: AnyTask, name: str, days: int = 1) -> None:
+        self.name, layout = name, task.layout
+        self.field = layout.fields[name]
+        edges = block_edges(task.step_s, days)
+        self.hours = np.diff(edges) * task.hours
+        related = ["day_ahead_price", "day_ahead_price_history", "day_ahead_prices"] * (self.field.coding == "price")
+        self.fields = [f for f in dict.fromkeys([name, f"{name}_history", *related]) if f in layout.fields]
+
+        seen = task.seen("train")
+        values = getattr(seen, name).reshape(len(seen), -1)
+        self.mean, self.deviation = values.mean(axis=0), values.std(axis=0) + 1e-9
+        self.never_negative = self.field.coding != "price"
+        rows = np.arange(max(len(seen) - edges[-1], 0))
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_ROWS)).astype(int)]
+        future = block_means(values, edges[:-1] + 1, np.diff(edges))[rows]
+        self.weights = np.zeros((24, values.shape[1], self.inputs(seen_rows(seen, [0])).shape[2], len(self.hours)))
+        self.errors, self.error_hours = np.zeros((1, *future.shape[1:])), np.zeros(1, int)
+        if len(rows):
+            self.fit(seen_rows(seen, rows), future)
+
+    def units(self, seen: View) -> tuple[Array, Array]:
+        pair = (self.mean, self.deviation) if self.never_negative else (seen.reference_price, seen.price_spread)
+        shape = (-1, len(self.mean), 1)
+        return pair[0].reshape(shape), pair[1].reshape(shape)
+
+    def inputs(self, seen: View) -> Array:
+        centre, scale = self.units(seen)
+        shape = len(seen), len(self.mean)
+        signals = (np.concatenate([getattr(seen, f).reshape(*shape, -1) for f in self.fields], axis=2) - centre) / scale
+        if not self.never_negative:
+            signals = 3 * np.arcsinh(signals / 3)  # a spike says less about tomorrow than its size suggests
+        weekday = np.broadcast_to(3 * np.eye(7)[np.rint(seen.weekday).astype(int), None], (*shape, 7))
+        return np.concatenate([signals, weekday, np.full((*shape, 1), 30.0)], axis=2)  # large, so barely penalised
+
+    def fit(self, seen: View, future: Array) -> None:
+        centre, scale = self.units(seen)
+        x, y, hour = self.inputs(seen), (future - centre) / scale, hour_of(seen)
+        errors = y.copy()
+        y = np.clip(y, *np.quantile(y, [0.005, 0.995]))
+        held = np.arange(len(x)) >= 0.8 * len(x)
+
+        def ridge(rows: Array, penalties: Array) -> Array:
+            inputs = x[rows].transpose(1, 2, 0)
+            gram = inputs @ inputs.transpose(0, 2, 1) + np.multiply.outer(penalties, np.eye(x.shape[2]))[:, None]
+            return np.linalg.solve(gram, inputs @ y[rows].transpose(1, 0, 2))
+
+        penalties, loss = np.array(PENALTIES), np.zeros(len(PENALTIES))
+        for h in range(24):
+            check = (hour == h) & held
+            guess = x[check].transpose(1, 0, 2) @ ridge((hour == h) & ~held, penalties)
+            loss += ((guess - y[check].transpose(1, 0, 2)) ** 2).sum(axis=(1, 2, 3))
+        for h in range(24):
+            self.weights[h] = ridge(hour == h, penalties[[loss.argmin()]])[0]
+            errors[hour == h] -= np.einsum("nsf,sfk->nsk", x[hour == h], self.weights[h])
+        self.errors, self.error_hours = errors, hour
+
+    def relative(self, seen: View) -> Array:
+        """The forecast near unit scale, of shape (envs, sites, blocks)."""
+        x, hour = self.inputs(seen), hour_of(seen)
+        guess = np.empty((*x.shape[:2], len(self.hours)))
+        for h in set(hour.tolist()):
+            guess[hour == h] = (x[hour == h].transpose(1, 0, 2) @ self.weights[h]).transpose(1, 0, 2)
+        return guess
+
+    def __call__(self, seen: View, errors: Array | float = 0.0) -> Array:
+        """The present value and then the forecast, in physical units. Rows of `self.errors` turn it into scenarios."""
+        centre, scale = self.units(seen)
+        ahead = (self.relative(seen) + errors) * scale + centre
+        now = np.broadcast_to(getattr(seen, self.name).reshape(len(seen), -1, 1), (*ahead.shape[:2], 1))
+        path = np.concatenate([now, np.maximum(ahead, 0) if self.never_negative else ahead], axis=2)
+        return path.reshape(len(path), *self.field.shape, -1)
+
+
+def seen_rows(seen: View, rows: object) -> View:
+    return View(seen.layout, seen.obs[np.asarray(rows)])
+
+
+def hour_of(seen: View) -> Array:
+    return (seen.hour + 1e-4).astype(int) % 24

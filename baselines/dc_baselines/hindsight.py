@@ -1,0 +1,94 @@
+"""What every oracle shares: finding out where an env is in its trace, and following a plan from there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dc_baselines.policy import Policy
+from dc_baselines.rollout import episode_costs, rollout
+from dc_envs.core.batch import Batch
+from dc_envs.core.kernel import COST, END, KEY, ROW, Array
+from dc_envs.core.layout import View
+from dc_envs.errors import InputError
+
+SOLVER_SECONDS = 120.0  # for one episode's integer program; past it, the solver's bound stands in for the optimum
+
+
+@dataclass(frozen=True)
+class Plan:
+    actions: Array
+    cost: float  # no policy costs less, settlement included
+
+
+class Oracle(Policy):
+    """The only kind of policy that reads the future."""
+
+    memory_size = 3  # whether a plan is being followed, the row, and the episode's end
+
+    def __init__(self, task: Any) -> None:
+        super().__init__(task)
+        self.watched: Batch | None = None
+        self._following: dict[int, Array] = {}
+
+    def plan(self, start: int, end: int, seen: View) -> Plan:
+        """The best actions for rows [start, end) from the state in `seen`, which holds one env."""
+        raise NotImplementedError
+
+    def bound(self, start: int, end: int, key: int, plan: Plan) -> float:
+        """The least cost of an episode whose random numbers come from `key`."""
+        return plan.cost
+
+    def act(self, seen: View) -> Array:
+        actions = np.zeros((len(seen), self.task.action_size))
+        for i, memory in enumerate(seen.memory):
+            if not memory[0] or memory[1] >= memory[2]:
+                memory[:] = 1, *self._locate(seen, i)
+                self._following.pop(i, None)
+            row, end = int(memory[1]), int(memory[2])
+            if row < end:
+                if len(self._following.get(i, ())) < end - row:
+                    self._following[i] = self.plan(row, end, View(seen.layout, seen.obs[i : i + 1])).actions
+                actions[i] = self._following[i][row - end]
+            memory[1] += 1
+        return actions
+
+    def _locate(self, seen: View, i: int) -> tuple[int, int]:
+        """An env's row and end: from the env that this oracle was made for, or else by finding the observation."""
+        task, watched = self.task, self.watched
+        features = seen.obs[i, -task.features.shape[1] :]
+        if watched and watched.size == len(seen) and watched.clock[i, END]:
+            row, end = watched.clock[i, [ROW, END]]
+            if np.array_equal(task.features[row], features):
+                return row, end
+        for split in (task.config.split, "train", "validation", "test"):
+            rows = task.splits[split]
+            if len(found := np.flatnonzero((task.features[rows.start : rows.stop] == features).all(axis=1))):
+                return rows[found[0]], min(rows[found[0]] + task.episode_steps(split), rows.stop)
+        raise InputError("The oracle cannot find this observation in its trace. Make it from the env that it plays.")
+
+    def play(self, windows: Array, seed: int = 0) -> tuple[Array, bool]:
+        """Replay each episode's plan as `rollout` would, and tell whether the result is only a bound.
+
+        Where a plan costs more in the env than the bound, the difference is taken off its bills evenly."""
+        batch = Batch.over(self.task, windows, seed)
+        obs = batch.observe()
+        plans = [self.plan(a, b, View(self.task.layout, obs[i : i + 1])) for i, (a, b) in enumerate(windows)]
+        bounds = np.array([self.bound(a, b, key, p) for (a, b), key, p in zip(windows, batch.clock[:, KEY], plans)])
+        outs = rollout(self.task, _Replay(self, plans), windows, seed)
+        excess = episode_costs(outs) - bounds
+        excess[excess <= 1e-5 * np.abs(outs[..., COST]).sum(axis=0) + 1e-9] = 0
+        lengths = np.diff(windows).ravel()
+        outs[..., COST] -= (np.arange(len(outs))[:, None] < lengths) * excess / lengths
+        return outs, bool(excess.any())
+
+
+class _Replay:
+    def __init__(self, oracle: Oracle, plans: list[Plan]) -> None:
+        self.action_space = oracle.observation_space  # any Box: plans are continuous even where the env is not
+        self.actions = np.zeros((max(len(plan.actions) for plan in plans), len(plans), oracle.task.action_size))
+        for i, plan in enumerate(plans):
+            self.actions[: len(plan.actions), i] = plan.actions.reshape(len(plan.actions), -1)
+
+    def predict(self, _: Array, state: int | None, **__: Any) -> tuple[Array, int]:
+        return self.actions[state or 0], (state or 0) + 1

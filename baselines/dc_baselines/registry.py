@@ -1,0 +1,77 @@
+"""Policies by problem and name."""
+
+import inspect
+import pkgutil
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar, get_type_hints
+
+from pydantic import create_model
+
+from dc_baselines.hindsight import Oracle
+from dc_baselines.policy import Policy
+from dc_envs.core.config import Settings
+from dc_envs.core.env import batch_of
+from dc_envs.core.task import AnyTask
+from dc_envs.errors import InputError, unknown
+
+P = TypeVar("P", bound=type[Policy])
+_POLICIES: dict[str, dict[str, type[Policy]]] = {}
+
+
+def register(name: str, problem: str) -> Callable[[P], P]:
+    """A class decorator that makes a policy known to `make_policy` and `dc-envs run`."""
+
+    def add(policy: P) -> P:
+        if not policy.__module__.startswith("dc_baselines."):
+            problems = {module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]) if module.ispkg}
+            if problem not in problems:
+                raise unknown("problem", problem, problems)
+            if name in (taken := policies(problem)) and taken[name].__module__.startswith("dc_baselines."):
+                raise InputError(f"{name!r} is a built-in {problem} policy. Register yours under another name.")
+        _POLICIES.setdefault(problem, {})[name] = policy
+        return policy
+
+    return add
+
+
+@cache
+def policies(problem: str) -> dict[str, type[Policy]]:
+    """A problem's policies. Every module in its folder is imported, so a new file needs no other mention."""
+    package = import_module(f"dc_baselines.{problem}")
+    for module in pkgutil.iter_modules(package.__path__):
+        import_module(f"{package.__name__}.{module.name}")
+    return _POLICIES[problem]
+
+
+def check_options(name: str, problem: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Validate options against the annotations of the policy's constructor."""
+    if name not in policies(problem):
+        raise unknown(f"{problem} policy", name, policies(problem))
+    constructor = policies(problem)[name].__init__
+    hints = get_type_hints(constructor, include_extras=True)
+    parameters = list(inspect.signature(constructor).parameters.values())[2:]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return options
+    fields: dict[str, Any] = {
+        p.name: (hints.get(p.name, Any), ... if p.default is p.empty else p.default) for p in parameters
+    }
+    checked = create_model("Options", __base__=Settings, **fields).parse(options, f"{name}.")
+    return {option: getattr(checked, option) for option in options}
+
+
+def build(name: str, task: AnyTask, **options: Any) -> Policy:
+    options = check_options(name, task.problem, options)
+    policy = policies(task.problem)[name]
+    return policy(task if issubclass(policy, Oracle) else task.past, **options)
+
+
+def make_policy(name: str, env: Any, **options: Any) -> Policy:
+    """The named baseline, fitted to the training split of `env`, which may be in any of its forms."""
+    batch = batch_of(env)
+    policy = build(name, batch.task, **options)
+    if isinstance(policy, Oracle):
+        policy.watched = batch
+    return policy

@@ -1,0 +1,28 @@
+"""Policies that are the same for several problems."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from dc_baselines.policy import Policy
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import View
+
+
+class Idle(Policy):
+    """Do nothing: the zero action."""
+
+    def act(self, seen: View) -> Array:
+        return np.zeros((len(seen), self.task.action_size))
+
+
+class Random(Policy):
+    """Uniform noise."""
+
+    def __init__(self, task: Any, seed: NonNegativeInt = 0) -> None:
+        super().__init__(task)
+        self.rng = np.random.default_rng(seed)
+
+    def act(self, seen: View) -> Array:
+        return self.rng.uniform(-1, 1, (len(seen), self.task.action_size))

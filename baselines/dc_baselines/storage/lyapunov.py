@@ -1,0 +1,96 @@
+"""The drift-plus-penalty rule of Urgaonkar et al. (2011, section V).
+
+Each step it minimises X * (charge - discharge) + V * cost over resting, charging and discharging, where
+X = Y - V * chi - Dmax - Ymin is the shifted battery level. Y is `level_kwh`, Ymin `reserve_kwh`, Rmax and Dmax are a
+step's energy at the rate limits, and chi is `price_cap`, the highest marginal price. V is in kWh per unit of price per
+kWh. With V <= Vmax = (Ymax - Ymin - Rmax - Dmax) / chi, lossless storage and prices in [0, chi], the battery stays in
+range by itself; otherwise the env's projection keeps it there and the guarantee is void.
+
+`as_published` takes V = Vmax and the training split's highest price. One spike then makes the rule nearly inert, so by
+default it runs on the relative price, with V and the shift fitted, and with the battery's losses counted.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dc_baselines.policy import Policy
+from dc_baselines.registry import register
+from dc_baselines.storage.prices import net_kw, price_unit, slack
+from dc_envs.core.config import Amount, Positive
+from dc_envs.core.kernel import Array, compiled
+from dc_envs.core.layout import View
+from dc_envs.physics.site import NO_LIMIT, bill, level_change, power_range, share_for
+
+SWINGS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
+CENTRES = (0.8, 0.9, 1.0, 1.1, 1.25, 1.5)
+
+
+@compiled
+def drift_plus_penalty(
+    sites: Array, hours: float, x: Array, v: Array, net: Array, price: Array, levy: Array, tie: Array, lossy: bool
+) -> tuple[Array, Array]:
+    """The best action, and its value of X * (charge - discharge) + V * cost. A move must win by more than `tie` a kWh."""
+    site, shares, values = sites[0], np.zeros(len(x)), np.empty(len(x))
+    for i in range(len(x)):
+        lowest, highest = power_range(site, net[i])
+        values[i] = least = v[i] * bill(site, hours, 0.0, net[i], price[i], levy[i], NO_LIMIT).cost
+        # In each mode the objective is linear or a parabola between these powers, so one of them is the best.
+        vertex = 0.0, 0.0
+        if site.price_slope > 0 and v[i] > 0:
+            up, down = (site.charge_efficiency, 1 / site.discharge_efficiency) if lossy else (1.0, 1.0)
+            at = -price[i] / (2 * site.price_slope) - net[i]
+            pull = -1000 * x[i] / (2 * v[i] * site.price_slope)
+            vertex = at + pull * up, at + pull * down + site.wear_cost_per_mwh / (2 * site.price_slope)
+        for wanted in (lowest, highest, -net[i], -net[i] - site.export_kw, site.grid_limit_kw - net[i], *vertex):
+            power = min(max(wanted, lowest), highest)
+            drift = x[i] * (level_change(site, hours, power) if lossy else power * hours)
+            value = drift + v[i] * bill(site, hours, power, net[i], price[i], levy[i], NO_LIMIT).cost
+            if value + tie[i] * abs(power) * hours < least:
+                shares[i], values[i], least = share_for(site, power), value, value + tie[i] * abs(power) * hours
+    return shares, values
+
+
+def marginal_price_cap(task: Any) -> float:
+    """Chi per MWh: the training split's highest price, plus what the slope adds at the largest draw."""
+    train, site = task.signals[task.splits["train"]], task.site
+    largest = min(site["grid_limit_kw"], train["demand"].max() + site["charge_kw"])
+    return max(train["price"].max() + 2 * site["price_slope"] * largest, 1e-9)
+
+
+def fitted_queue(site: Any, seen: View, swing: float, centre: float) -> tuple[Array, Array]:
+    """X and V such that the price worth a move falls by `swing` references from empty to full, around `centre`."""
+    room, unit = site["capacity_kwh"] - site["reserve_kwh"], price_unit(seen)
+    v = max(np.max(room), 1e-9) / (swing * unit / 1000)
+    return seen.level_kwh - site["reserve_kwh"] - room / 2 - v * (seen.reference_price + (centre - 1) * unit) / 1000, v
+
+
+@register("lyapunov", problem="storage")
+class Lyapunov(Policy):
+    """Drift plus penalty (Urgaonkar et al. 2011)."""
+
+    swing: float
+    centre: float
+
+    def __init__(
+        self, task: Any, v: Amount | None = None, price_cap: Positive | None = None, as_published: bool = False
+    ) -> None:
+        super().__init__(task)
+        self.printed = as_published or v is not None or price_cap is not None
+        if not self.printed:
+            self.fit(swing=SWINGS, centre=CENTRES)
+            return
+        config, chi = task.config, (price_cap or marginal_price_cap(task)) / 1000
+        room = config.capacity_kwh - config.reserve_kwh - (config.charge_kw + config.discharge_kw) * task.hours
+        self.v = max(room, 0) / chi if v is None else v
+        self.shift = self.v * chi + config.discharge_kw * task.hours + config.reserve_kwh
+        self.notes.update(v=self.v, price_cap=chi * 1000)
+
+    def act(self, seen: View) -> Array:
+        if self.printed:
+            x, v = seen.level_kwh - self.shift, np.full(len(seen), self.v)
+        else:
+            x, v = fitted_queue(self.task.site, seen, self.swing, self.centre)
+        tie = slack(self.config.capacity_kwh, v * seen.price / 1000)
+        signals = net_kw(seen), seen.price, seen.get("carbon_levy")
+        return drift_plus_penalty(self.task.sites, self.task.hours, x, v, *signals, tie, not self.printed)[0]

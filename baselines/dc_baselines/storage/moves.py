@@ -1,0 +1,123 @@
+"""One step of dynamic programming over a battery's level, on the env's own battery and bill.
+
+The cost of a step is piecewise linear in the change of level, with a jump at zero if operations have a fixed cost.
+A cost-to-go is piecewise linear in the level. The best move therefore ends at a corner of one or of the other.
+Demand charges are left out here, and a sloped price is followed by chords.
+"""
+
+import numpy as np
+
+from dc_envs.core.kernel import Array, Record, clamp, compiled, lean
+from dc_envs.physics.site import NO_LIMIT, battery_power, bill, level_change, next_level, power_for, power_range, share_for
+
+MOST_CORNERS = 24
+
+
+@lean
+def step_cost(site: Record, hours: float, power: float, net: float, price: float, levy: float) -> float:
+    return bill(site, hours, power, net, price, levy, NO_LIMIT).cost
+
+
+@lean
+def corners(site: Record, hours: float, net: float, price: float, levy: float, out: Array) -> int:
+    """Write the corners of a step's cost as rising rows of (change of level, cost), and return their number."""
+    lowest, highest = power_range(site, net)
+    count, power, resting = 0, lowest, step_cost(site, hours, 0.0, net, price, levy)
+    chord = (highest - lowest) / 12 if site.price_slope > 0 else np.inf
+    while True:
+        if power == 0 and lowest < 0 and site.discharge_cost > 0:
+            out[count, 0], out[count, 1] = 0.0, resting + site.discharge_cost
+            count += 1
+        out[count, 0], out[count, 1] = level_change(site, hours, power), step_cost(site, hours, power, net, price, levy)
+        count += 1
+        if power >= highest:
+            return count
+        if power == 0 and site.charge_cost > 0:
+            out[count, 0], out[count, 1] = 0.0, resting + site.charge_cost
+            count += 1
+        following = min(highest, power + chord)
+        for kink in (0.0, -net, site.grid_limit_kw - net, -net - site.export_kw):
+            if power < kink < following:
+                following = kink
+        power = following
+
+
+@lean
+def interpolate(levels: Array, values: Array, level: float) -> float:
+    low, high = 0, len(levels) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if levels[middle] <= level else (low, middle)
+    width = levels[high] - levels[low]
+    return values[low] + (values[high] - values[low]) * (level - levels[low]) / width if width > 0 else values[low]
+
+
+@lean
+def best_share(
+    site: Record, hours: float, level: float, net: float, price: float, levy: float, levels: Array, values: Array, work: Array
+) -> float:
+    """The action with the least cost now plus cost-to-go after. A tie goes to resting."""
+    count = corners(site, hours, net, price, levy, work)
+    best, least = 0.0, step_cost(site, hours, 0.0, net, price, levy) + interpolate(levels, values, level)
+    for k in range(count + len(levels)):
+        change = work[k, 0] if k < count else levels[k - count] - level
+        if work[0, 0] <= change <= work[count - 1, 0]:
+            power = battery_power(site, hours, level, share_for(site, power_for(site, hours, change)), net)
+            after = next_level(site, hours, level, power)
+            total = step_cost(site, hours, power, net, price, levy) + interpolate(levels, values, after)
+            if total < least - 1e-12 * (1 + abs(least)):
+                best, least = share_for(site, power), total
+    return best
+
+
+@compiled
+def greedy(sites: Array, hours: float, level: Array, net: Array, price: Array, levy: Array, levels: Array, values: Array) -> Array:
+    """`best_share` for a batch, each env with its own row of `values` over the same `levels`."""
+    shares, work = np.empty(len(level)), np.empty((MOST_CORNERS, 2))
+    for i in range(len(level)):
+        now = clamp(level[i], levels[0], levels[-1])
+        shares[i] = best_share(sites[0], hours, now, net[i], price[i], levy[i], levels, values[i], work)
+    return shares
+
+
+@lean
+def grid_backup(site: Record, hours: float, net: float, price: float, levy: float, after: Array, out: Array, work: Array) -> None:
+    """The cost-to-go before a step, on the even grid of levels on which `after` gives it after the step."""
+    size = len(after)
+    spacing = max(site.capacity_kwh - site.reserve_kwh, 1e-9) / (size - 1)
+    count = corners(site, hours, net, price, levy, work)
+    out[:] = np.inf
+    for k in range(count):
+        offset = clamp(work[k, 0] / spacing, -size, size)
+        whole = int(np.floor(offset + 1e-9))
+        part = offset - whole
+        if part < 1e-9:
+            _relax(out, after, whole, work[k, 1])
+        else:
+            for g in range(max(0, -whole), min(size, size - whole - 1)):
+                out[g] = min(out[g], work[k, 1] + after[g + whole] * (1 - part) + after[g + whole + 1] * part)
+        if k + 1 < count and work[k + 1, 0] > work[k, 0]:
+            slope = (work[k + 1, 1] - work[k, 1]) / (work[k + 1, 0] - work[k, 0])
+            for move in range(whole + 1, int(np.ceil(clamp(work[k + 1, 0] / spacing, -size, size) - 1e-9))):
+                _relax(out, after, move, work[k, 1] + slope * (move * spacing - work[k, 0]))
+
+
+@lean
+def _relax(out: Array, after: Array, move: int, cost: float) -> None:
+    for g in range(max(0, -move), min(len(out), len(out) - move)):
+        out[g] = min(out[g], cost + after[g + move])
+
+
+@compiled
+def backups(sites: Array, hours: float, net: Array, price: Array, levy: Array, after: Array) -> Array:
+    """`grid_backup` for a batch: one row of `after` an entry of `net`, `price` and `levy`."""
+    out, work = np.empty_like(after), np.empty((MOST_CORNERS, 2))
+    for i in range(len(after)):
+        grid_backup(sites[0], hours, net[i], price[i], levy[i], after[i], out[i], work)
+    return out
+
+
+def level_grid(site: Record, hours: float, size: int | None = None) -> Array:
+    """Even levels; by default about four to a full step of the battery, or one when steps are short."""
+    room, stride = site["capacity_kwh"] - site["reserve_kwh"], max(site["charge_kw"], site["discharge_kw"], 1e-9) * hours
+    return np.linspace(site["reserve_kwh"], site["capacity_kwh"], size or int(np.clip(4 * room / stride, 8, 48)) + 1)

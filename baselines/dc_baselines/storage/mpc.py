@@ -1,0 +1,79 @@
+"""Model predictive control: each step, plan the next day on a forecast, and take the plan's first action.
+
+What is left after the day is valued at the reference price.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dc_baselines.forecast import Forecast
+from dc_baselines.policy import Policy
+from dc_baselines.registry import register
+from dc_baselines.storage.exact import first_shares
+from dc_baselines.storage.program import Outlook, add_site, needs_program
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import View
+from dc_envs.core.program import Program, Solution
+
+
+class Planner(Policy):
+    """A policy that solves a similar program again and again, each env's from its last basis."""
+
+    def __init__(self, task: Any) -> None:
+        super().__init__(task)
+        self._solvers: dict[int, Any] = {}
+
+    def solve(self, program: Program, i: int) -> Solution:
+        solution = program.solve(highs=self._solvers.get(i))
+        self._solvers[i] = program.highs
+        return solution
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_solvers": {}}
+
+
+class SiteForecast:
+    """Price, demand and solar from the present step on."""
+
+    def __init__(self, task: Any, days: int = 1) -> None:
+        self.price, self.demand, self.solar = (Forecast(task, name, days) for name in ("price", "demand_kw", "solar_kw"))
+        self.hours = np.r_[task.hours, self.price.hours]
+        self.billed_day_ahead = task.config.price_is_day_ahead
+
+    def prices(self, seen: View) -> Array:
+        price = self.price(seen)
+        if self.billed_day_ahead:  # what has been published needs no forecast
+            ahead = seen.day_ahead_prices + seen.get("carbon_levy")[:, None]
+            ends = seen.hour[:, None] + np.cumsum(self.hours)[1 : ahead.shape[1] + 1]
+            known = ends <= np.where(seen.hour > 13 - 1e-4, 48, 24)[:, None] + 1e-4
+            price[:, 1 : ahead.shape[1] + 1][known] = ahead[known]
+        return price
+
+    def outlook(self, seen: View, net_kw: Array) -> Outlook:
+        """For the whole batch; `one` picks an env's."""
+        return Outlook(self.hours, net_kw, self.prices(seen), seen.get("carbon_levy")[:, None], 0.0)
+
+
+def one(outlook: Outlook, seen: View, i: int) -> Outlook:
+    return Outlook(outlook.hours, outlook.net_kw[i], outlook.price[i], outlook.levy[i], seen.reference_price[i])
+
+
+@register("mpc", problem="storage")
+class MPC(Planner):
+    """Re-plan the next day on a fitted forecast."""
+
+    def __init__(self, task: Any) -> None:
+        super().__init__(task)
+        self.forecast = SiteForecast(task)
+
+    def act(self, seen: View) -> Array:
+        outlook = self.forecast.outlook(seen, self.forecast.demand(seen) - self.forecast.solar(seen))
+        if not needs_program(self.task.site):
+            return first_shares(self.task.sites, outlook.steps(), seen.level_kwh, seen.reference_price)
+        shares = np.empty(len(seen))
+        for i in range(len(seen)):
+            program = Program()
+            site = add_site(program, self.task.site, one(outlook, seen, i), seen.level_kwh[i], seen.peak_kw[i])
+            shares[i] = site.shares(self.solve(program, i))[0]
+        return shares

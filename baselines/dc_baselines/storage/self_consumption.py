@@ -1,0 +1,16 @@
+"""Store surplus solar, and use it as soon as demand exceeds solar."""
+
+from dc_baselines.policy import Policy
+from dc_baselines.registry import register
+from dc_baselines.storage.prices import net_kw
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import View
+from dc_envs.physics.site import shares_for
+
+
+@register("self_consumption", problem="storage")
+class SelfConsumption(Policy):
+    """Store surplus solar."""
+
+    def act(self, seen: View) -> Array:
+        return shares_for(self.task.site, -net_kw(seen))
