@@ -57,9 +57,8 @@ class Policy:
 
 def fitting_windows(task: AnyTask) -> Array:
     """Training episodes of at most a week, thinned evenly if there are very many steps."""
-    steps = min(task.episode_steps("train"), 7 * task.steps_a_day)
-    windows = task.windows("train", steps)
-    return windows[:: -(-len(windows) * steps * task.step_effort // MOST_FITTING_STEPS)]
+    windows = task.weeks("train")
+    return windows[:: -(-len(task.splits["train"]) * task.step_effort // MOST_FITTING_STEPS)]
 
 
 def given(value: Any, candidates: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dc_envs.core.config import Split
 from dc_envs.core.kernel import BAD_ACTION, COST, END, KEY, REWARD, ROW, START, Array, draw_episodes
 from dc_envs.core.task import AnyTask
 from dc_envs.errors import InputError, unknown
@@ -24,9 +25,9 @@ class Batch:
         self.seed(secrets.randbits(62))
 
     @classmethod
-    def for_split(cls, task: AnyTask, size: int) -> "Batch":
+    def for_split(cls, task: AnyTask, size: int, split: Split | None = None) -> "Batch":
         """A batch that will draw its episodes from the configured split, which must hold one."""
-        split = task.config.split
+        split = split or task.config.split
         rows, steps = len(task.splits[split]), task.episode_steps(split)
         if rows < max(steps, 1):
             sizes = ", ".join(f"{name} {len(part)}" for name, part in task.splits.items())

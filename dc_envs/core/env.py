@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import cache
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -40,7 +41,7 @@ class Env(gym.Env[Array, Any]):
         self._obs = np.zeros(task.layout.size, np.float32)
         buffers = self._action[None], self._obs[None], self._out[None]
         self._kernel = bound(task.kernel, self.batch.arguments + buffers)
-        self._scalars, self._unpack = memoryview(self._out)[: len(task.scalars) + 1], _unpacker(task)
+        self._scalars, self._unpack = memoryview(self._out)[: len(task.scalars) + 1], unpacker(task)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_kernel", "_scalars", "_unpack")}
@@ -89,14 +90,19 @@ class Env(gym.Env[Array, Any]):
         return render(self.batch, self._history, self.render_mode, 0)
 
 
-def _unpacker(task: AnyTask) -> Callable[..., tuple[float, dict[str, Any]]]:
+def unpacker(task: AnyTask) -> Callable[..., tuple[float, dict[str, Any]]]:
     """A function from an `out` row to the reward and `info`. Written out as a dict display, in the manner of
     dataclasses, it is three times as fast as `dict(zip(...))`. The names are the package's own, never a user's."""
     entries = (
         f"{name!r}: " + (f"out[{at.start}:{at.stop}].copy()" if isinstance(at, slice) else name)
         for name, at in task.columns.items()
     )
-    return eval(f"lambda out, reward, {', '.join(task.scalars)}: (reward, {{{', '.join(entries)}}})")
+    return _evaluate(f"lambda out, reward, {', '.join(task.scalars)}: (reward, {{{', '.join(entries)}}})")
+
+
+@cache
+def _evaluate(source: str) -> Any:
+    return eval(source)
 
 
 def decode(task: AnyTask, obs: Array) -> dict[str, Any]:

@@ -106,6 +106,10 @@ class Task(ABC, Generic[C]):
         starts = np.arange(rows.start, rows.stop, steps)
         return np.column_stack([starts, np.minimum(starts + steps, rows.stop)])
 
+    def weeks(self, split: Split) -> Array:
+        """`windows` of at most a week, for fitting and selection: many short episodes run faster than one long one."""
+        return self.windows(split, min(self.episode_steps(split), 7 * self.steps_a_day))
+
     def stamp(self, row: int) -> Any:
         """The wall-clock time at which a step starts."""
         return self.trace.wall[row]

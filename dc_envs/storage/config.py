@@ -37,6 +37,7 @@ class SiteConfig(Config):
 
 class StorageConfig(SiteConfig):
     actions: Annotated[int, Field(ge=3, le=10_001)] | None = None
+    solar_share: Amount | None = None
     markov_levels: Annotated[int, Field(ge=1, le=200)] | None = None
 
 

@@ -12,6 +12,7 @@ from dc_envs.data import features
 from dc_envs.data.generate import site_trace
 from dc_envs.data.markov import MarkovModel
 from dc_envs.data.trace import Trace
+from dc_envs.errors import InputError
 from dc_envs.physics.site import site_table
 from dc_envs.storage import dynamics
 from dc_envs.storage.config import SiteConfig, StorageConfig, check_levels
@@ -84,8 +85,15 @@ class StorageTask(SiteTask[StorageConfig]):
 
     def load(self) -> Trace:
         config, trace = self.config, super().load()
+        train = slice(trace.splits(config.test_start)["train"].stop)
+        if config.solar_share is not None:
+            solar = trace.get("solar")
+            if config.solar_share and not solar[train].any():
+                raise InputError("solar_share rescales the trace's solar column, and there is none. Add one.")
+            wanted = config.solar_share * trace.get("demand")[train].mean()
+            trace = trace.adding({"solar": solar * wanted / max(solar[train].mean(), 1e-30)})
         if config.markov_levels:
-            model = MarkovModel.fit(trace[: trace.splits(config.test_start)["train"].stop], config.markov_levels)
+            model = MarkovModel.fit(trace[train], config.markov_levels)
             trace = model.sample(trace, config.trace_seed)
         if not trace.get("demand").any() and not config.export_kw:
             warnings.warn(

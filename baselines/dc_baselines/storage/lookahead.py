@@ -40,7 +40,7 @@ class Lookahead(Policy):
         train, trace = task.seen("train"), task.trace[: task.splits["train"].stop]
         self.unit = float(np.median(price_unit(train)))
         price = relative_price(train) * self.unit if self.relative else task.signals["price"][: len(trace)]
-        levels = (6 if as_published else (15, 2, 4)) if levels is None else levels
+        levels = (6 if as_published else (30, 2, 4)) if levels is None else levels
         cycle = known.cycle if known else task.steps_a_day * (7 if weekly else 1)
         counts = [level.shape[1] for level in known.levels] if known else np.broadcast_to(levels, 3).tolist()
         shape = [cycle, *counts, grid or len(level_grid(task.site, task.hours))]

@@ -1,0 +1,45 @@
+"""More training rows from the same training rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dc_envs.core.kernel import Array
+from dc_envs.data.markov import SIGNALS, MarkovModel
+from dc_envs.data.trace import Trace
+from dc_envs.errors import InputError
+
+COPIES = 2  # of the training rows, for each kind
+
+
+def augmented(train: Trace, kinds: Sequence[str], seed: int) -> Trace:
+    """The training rows' whole weeks, followed by altered copies of them."""
+    week = 7 * 86_400 // train.step_s
+    weeks, rng = len(train) // week, np.random.default_rng(seed)
+    if weeks < 2:
+        raise InputError("`augment` needs two weeks of training rows. Use a longer trace, or drop it.")
+    train = train[: weeks * week]
+    by_week = {name: values.reshape(weeks, week) for name, values in train.columns.items()}
+    prices = [name for name in by_week if "price" in name]
+
+    def rescale() -> dict[str, Array]:
+        """Another price level, and for each week another size of swing around its mean."""
+        level, swing = rng.lognormal(0, 0.3), rng.lognormal(0, 0.3, (weeks, 1))
+        means = {name: by_week[name].mean(axis=1, keepdims=True) for name in prices}
+        return {name: level * (mean + swing * (by_week[name] - mean)) for name, mean in means.items()}
+
+    def shuffle() -> dict[str, Array]:
+        """Weeks in another order: one order for all prices, and one for each other column."""
+        shared = rng.permutation(weeks)
+        return {name: v[shared if name in prices else rng.permutation(weeks)] for name, v in by_week.items()}
+
+    def markov() -> dict[str, Array]:
+        """A sample of a fitted Markov model. Where there are several prices they stay, so as to keep their relation."""
+        sample = MarkovModel.fit(train, 20).sample(train, int(rng.integers(2**31)))
+        return {name: sample.columns[name] for name in SIGNALS if name in by_week and (name != "price" or len(prices) == 1)}
+
+    makers = {"rescale": rescale, "shuffle": shuffle, "markov": markov}
+    parts = [by_week, *({**by_week, **makers[kind]()} for kind in kinds for _ in range(COPIES))]
+    wall = train.wall.append([train.wall + pd.Timedelta(weeks=weeks * k) for k in range(1, len(parts))])
+    return Trace(wall, train.step_s, {name: np.concatenate([part[name].ravel() for part in parts]) for name in by_week})

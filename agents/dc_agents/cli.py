@@ -1,0 +1,105 @@
+"""The `dc-envs` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import signal
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Source = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A YAML file, or a name from `dc-envs list`.")]
+Out = Annotated[Path, typer.Option(help="A new folder for the results, or that of unfinished work to resume.")]
+Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting: env.traces=site.csv.")]
+Policies = Annotated[str | None, typer.Option(help="The policies to run, with commas between: idle,ora,ppo.")]
+Seeds = Annotated[int | None, typer.Option(min=1, help="Training seeds for each agent.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use; by default one a core.")]
+Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Ray cluster: its address, auto, or local.")]
+Imports = Annotated[list[str] | None, typer.Option("--import", metavar="MODULE", help="A module that registers your policies.")]
+
+
+@app.callback()
+def about() -> None:
+    """Compare controllers of a data center's energy use, on your prices and your load."""
+
+
+def _imported(modules: list[str] | None) -> list[str]:
+    from dc_agents.experiment import import_modules
+
+    if modules:  # here and in the worker processes, a user's modules are found in the current folder
+        sys.path.append(os.getcwd())
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), os.getcwd()]))
+        import_modules(modules)
+    return modules or []
+
+
+def _experiment(source: str, settings: list[str] | None, policies: str | None = None, seeds: int | None = None) -> Any:
+    from dc_agents.experiment import load_experiment
+
+    names = None if policies is None else [name.strip() for name in policies.split(",") if name.strip()]
+    return load_experiment(source, settings or [], policies=names, seeds=seeds)
+
+
+def _conclude(page: Path, failures: dict[str, Any]) -> None:
+    from dc_agents.terminal import console, errors
+
+    console.print(f"Report: {page}", soft_wrap=True)
+    for name, failure in failures.items():
+        errors.print(f"Failed: {name}: {failure.message}")
+    if failures:
+        errors.print("The other results are kept. The same command tries the failed jobs again.")
+        raise typer.Exit(1)
+
+
+@app.command("list")
+def list_all(modules: Imports = None) -> None:
+    """Show the environments, their policies and the shipped experiments."""
+    from dc_agents.experiment import shipped
+    from dc_agents.recipe import ALGORITHMS
+    from dc_agents.terminal import console
+    from dc_baselines.registry import policies
+    from dc_envs.core.env import env_type
+    from dc_envs.registry import ENVIRONMENTS
+
+    _imported(modules)
+    for env_id in ENVIRONMENTS:
+        console.print(env_id, style="bold")
+        for name, policy in sorted(policies(env_type(env_id)[0].task_type.problem).items()):
+            console.print(f"  {name:<20}{(policy.__doc__ or '').strip().partition(chr(10))[0]}", soft_wrap=True)
+    console.print(f"\nAgents: {', '.join(ALGORITHMS)}\nExperiments: {', '.join(shipped())}")
+
+
+@app.command()
+def run(
+    experiment: Source, out: Out, settings: Sets = None, policies: Policies = None, seeds: Seeds = None,
+    jobs: Jobs = None, ray: Ray = None, modules: Imports = None,
+) -> None:
+    """Fit the baselines, train the agents, and score them all on the test split."""
+    from dc_agents.parallel import Workers
+    from dc_agents.report.page import caveats, readable
+    from dc_agents.run import run_experiment
+    from dc_agents.terminal import console, show
+
+    imported = _imported(modules)
+    board, summary, failures = run_experiment(_experiment(experiment, settings, policies, seeds), out, Workers(jobs, ray), imported)
+    show(readable(summary))
+    for caveat in caveats(board):
+        console.print(caveat)
+    _conclude(out / "report.html", failures)
+
+
+def main() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # jobs are the unit of parallel work; set before numpy loads
+    from dc_envs.errors import InputError
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    try:
+        app()
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,149 @@
+"""The figures that every run's report has, and the tools that the problems' own figures use."""
+
+import base64
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from dc_agents.comparison import Scoreboard
+from dc_envs.core.kernel import Array
+
+STYLE: Any = {
+    "text.parse_math": False,  # names from users are text
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "grid.color": "#e8e8e8",
+    "font.size": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+}
+PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#8c6d31"]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    figure: Figure
+
+    @property
+    def source(self) -> str:
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format="png", dpi=130)
+        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def styled() -> Any:
+    return matplotlib.rc_context(STYLE)
+
+
+def panels(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(9, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+def legend(axis: Any) -> None:
+    axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def dated(axis: Any) -> None:
+    axis.xaxis.set_major_locator(locator := AutoDateLocator())
+    axis.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+class Drawing:
+    """A scoreboard with what figures need: policies in order of merit, their colours, and a stretch to show."""
+
+    def __init__(self, board: Scoreboard, summary: pd.DataFrame) -> None:
+        self.board, self.task, self.summary = board, board.task, summary.set_index("policy")
+        self.ranked = [name for name in summary["policy"] if name not in ("idle", "oracle")]
+        self.colour = {name: PALETTE[k % len(PALETTE)] for k, name in enumerate(self.ranked)}
+        self.colour |= {"idle": "#999999", "oracle": "#222222"}
+        self.agents = [name for name in self.ranked if "curve" in board.runs[name][0].facts]
+        baselines = [name for name in self.ranked if name not in self.agents]
+        shown = {*self.ranked[:2], *self.agents[:1], *baselines[:1]}
+        self.leaders = [name for name in self.ranked if name in shown] or ["idle"]
+        self.times = pd.DatetimeIndex(self.task.stamp(np.arange(board.windows[0, 0], board.windows[-1, 1])))
+
+    def stretch(self, days: int = 7) -> slice:
+        """Of the test split's stretches of this length, the one whose possible saving is the median."""
+        length = min(days * self.task.steps_a_day, len(self.times))
+        possible = (self.board.step_costs("idle") - self.board.step_costs("oracle"))[0]
+        totals = possible[: len(possible) // length * length].reshape(-1, length).sum(axis=1)
+        first = int(np.argsort(totals)[len(totals) // 2]) * length
+        return slice(first, first + length)
+
+    def line(self, axis: Any, rows: slice, values: Array, label: str, colour: Any = None, **style: Any) -> None:
+        axis.plot(self.times[rows], values[rows], label=label, color=colour or self.colour.get(label), drawstyle="steps-post", **style)
+
+    def over_time(self, rows: slice, titles: dict[str, Any], names: list[str] | None = None) -> tuple[Figure, Any]:
+        """A panel for each title. Its value is an `info` key or a function of `info`, drawn for each policy; or an array."""
+        figure, axes = panels(len(titles), height=0.6 + 1.7 * len(titles), sharex=True)
+        for axis, (title, what) in zip(axes, titles.items()):
+            axis.set_title(title)
+            if isinstance(what, np.ndarray):
+                self.line(axis, rows, what, title, "#555555")
+                continue
+            for name in names or self.leaders:
+                info = self.board.info(name)
+                self.line(axis, rows, what(info) if callable(what) else info[what], name, alpha=0.85)
+            legend(axis)
+        dated(axes[-1])
+        return figure, axes
+
+
+def scores(drawing: Drawing) -> Chart:
+    table = drawing.summary.loc[drawing.ranked[::-1]]
+    figure, (axis,) = panels(height=0.9 + 0.26 * len(table))
+    colours = [PALETTE[1] if name in drawing.agents else PALETTE[0] for name in table.index]
+    axis.barh(range(len(table)), table["score"], color=colours, tick_label=list(table.index), height=0.65)
+    axis.hlines(range(len(table)), table["score_low"], table["score_high"], color="#222222")
+    axis.set(xlim=(max(min(table["score_low"].min(), 0), -1) - 0.02, 1.02), xlabel="score: 0 is doing nothing, 1 is hindsight")
+    axis.grid(axis="y", visible=False)
+    return Chart("Scores", "Baselines are blue and trained agents orange. Lines are 95% intervals; the axis stops at -1.", figure)
+
+
+def learning(drawing: Drawing) -> Chart:
+    figure, axes = panels(1, len(drawing.agents), 2.8, sharey=True)
+    curves = {name: [np.array(run.facts["curve"]) for run in drawing.board.runs[name]] for name in drawing.agents}
+    for axis, name in zip(axes, drawing.agents):
+        for curve in curves[name]:
+            axis.plot(curve[:, 0] / 1000, curve[:, 1], color=drawing.colour[name], alpha=0.7)
+            axis.plot(curve[curve[:, 1].argmax(), 0] / 1000, curve[:, 1].max(), "o", color=drawing.colour[name])
+        axis.set(title=name, xlabel="thousand training steps")
+    savings = np.concatenate([curve[:, 1] for runs in curves.values() for curve in runs])
+    if 0 < savings.max() < -savings.min():
+        axes[0].set_ylim(-savings.max(), 1.15 * savings.max())
+    axes[0].set_ylabel("saving on the validation split")
+    return Chart("Learning curves", "One line a seed. The dot is the checkpoint that was kept.", figure)
+
+
+def cumulative(drawing: Drawing) -> Chart:
+    figure, (axis,) = panels()
+    idle = drawing.board.step_costs("idle")[0]
+    for name in dict.fromkeys(["oracle", *drawing.ranked[:6], *drawing.leaders]):
+        saving = np.cumsum(idle - drawing.board.step_costs(name).mean(axis=0))
+        axis.plot(drawing.times, saving, label=name, color=drawing.colour[name])
+    axis.set_ylabel("saving over doing nothing")
+    dated(axis)
+    legend(axis)
+    return Chart("Cumulative saving", "Over the test split, for the leading policies; agents are means over seeds.", figure)
+
+
+def common_charts(drawing: Drawing) -> Iterator[Chart]:
+    if drawing.ranked and drawing.board.can_save:
+        yield scores(drawing)
+    if drawing.agents:
+        yield learning(drawing)
+    yield cumulative(drawing)

@@ -1,0 +1,45 @@
+# A battery behind the meter of a site with demand and solar.
+format: 1
+env:
+  id: dc_envs/Storage-v0
+seeds: 3
+policies: [idle, random, self_consumption, threshold, lyapunov, lyapunov_published, hwr, hwr_published, tba, noa, ola, ora,
+           value_iteration, value_iteration_published, mpc, ppo, best, oracle]
+recipes:
+  lyapunov_published: {baseline: lyapunov, as_published: true}
+  hwr_published: {baseline: hwr, as_published: true}
+  value_iteration_published: {baseline: value_iteration, as_published: true}
+  ppo:
+    algorithm: ppo
+    steps: 1500000
+    n_envs: 128
+    normalize: true
+    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.97, gae_lambda: 0.85}
+  sac:
+    algorithm: sac
+    steps: 200000
+    n_envs: 32
+    normalize: true
+    hyperparameters: {gamma: 0.97, learning_rate: 0.001, learning_starts: 5000, buffer_size: 200000, policy_kwargs: {net_arch: [64, 64]}}
+  td3:
+    algorithm: td3
+    steps: 200000
+    n_envs: 32
+    normalize: true
+    hyperparameters: {gamma: 0.97, learning_starts: 5000, buffer_size: 200000, action_noise: 0.3, policy_kwargs: {net_arch: [64, 64]}}
+  a2c:
+    algorithm: a2c
+    steps: 1500000
+    n_envs: 64
+    normalize: true
+    hyperparameters: {n_steps: 8, gamma: 0.97, learning_rate: [0.001, 0.0]}
+  dqn:
+    algorithm: dqn
+    steps: 500000
+    n_envs: 32
+    normalize: true
+    hyperparameters: {gamma: 0.97, learning_rate: [0.001, 0.0], batch_size: 256, train_freq: 1, target_update_interval: 4000,
+                      buffer_size: 200000, learning_starts: 5000}
+  best:
+    algorithm: value
+    steps: 1000000
