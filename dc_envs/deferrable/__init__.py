@@ -1,0 +1,1 @@
+"""A site where part of the work can wait."""

@@ -1,0 +1,42 @@
+"""DeferrableLoad-v0 as a task."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from dc_envs.core.kernel import records
+from dc_envs.core.layout import Field
+from dc_envs.data.features import Feature
+from dc_envs.deferrable import dynamics
+from dc_envs.deferrable.config import DeferrableConfig
+from dc_envs.storage.dynamics import INFO
+from dc_envs.storage.task import SiteTask
+
+C = TypeVar("C", bound=DeferrableConfig)
+
+
+class WorkTask(SiteTask[C]):
+    def build_work(self) -> tuple[list[Field], list[Feature]]:
+        """As `build_site`, with the backlog."""
+        state, features = self.build_site()
+        steps = self.config.max_delay_steps
+        self.max_delay = self.steps_a_day // 2 if steps == "12h" else np.inf if steps is None else steps
+        scale = 6 * self.power_scale
+        self.works = records(share=self.config.deferrable_share, max_delay=self.max_delay, scale_kwh=scale)
+        self.initial = (np.r_[self.initial[0], 0.0, 0.0, 0.0],)
+        waiting = [Field("backlog_kwh", "asinh", scale), Field("due_kwh", "asinh", scale), Field("oldest_hours", "asinh", 12)]
+        return state + waiting, features
+
+
+class DeferrableTask(WorkTask[DeferrableConfig]):
+    problem = "deferrable"
+    config_type = DeferrableConfig
+    kernel = staticmethod(dynamics.step)
+    panels = {"Price per MWh": ["price"], "Energy, kWh": ["level_kwh", "backlog_kwh"], "Power, kW": ["demand_kw", "grid_kw"]}
+
+    def build(self) -> None:
+        self.trace.need("demand", "holds the work to be deferred (or set demand_kw)")
+        self.observes(*self.build_work())
+        self.reports(INFO + dynamics.INFO)
+        self.action_size = 2
+        self.model = (self.sites, self.works, self.signals, self.features)
