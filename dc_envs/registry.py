@@ -10,6 +10,8 @@ from dc_envs.core.vector import VectorEnv
 
 ENVIRONMENTS = {
     "dc_envs/Storage-v0": "dc_envs.storage.env:StorageEnv",
+    "dc_envs/DeferrableLoad-v0": "dc_envs.deferrable.env:DeferrableLoadEnv",
+    "dc_envs/GeoLoadBalancing-v0": "dc_envs.geo.env:GeoLoadBalancingEnv",
 }
 
 

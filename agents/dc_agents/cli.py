@@ -85,7 +85,9 @@ def run(
 
     imported = _imported(modules)
     board, summary, failures = run_experiment(_experiment(experiment, settings, policies, seeds), out, Workers(jobs, ray), imported)
-    show(readable(summary))
+    show(readable(summary).drop(columns=["of the bill", "leans on"], errors="ignore"))
+    for name, leans_on in summary.loc[summary["leans_on"] != "", ["policy", "leans_on"]].to_numpy():
+        console.print(f"{name} leans on a baseline: {leans_on}.")
     for caveat in caveats(board):
         console.print(caveat)
     _conclude(out / "report.html", failures)

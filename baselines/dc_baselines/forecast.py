@@ -16,10 +16,12 @@ class Forecast:
 
     The inputs are the field's own last day, the day of the week and, for prices, the day-ahead prices. Prices are
     predicted relative to their reference and spread. A field with one entry a site gets one model a site.
+    With a `knee`, values beyond that many spreads are fitted on a log scale: the forecast is then of the typical
+    value, not of the mean that spikes pull up.
     """
 
-    def __init__(self, task: AnyTask, name: str, days: int = 1) -> None:
-        self.name, layout = name, task.layout
+    def __init__(self, task: AnyTask, name: str, days: int = 1, knee: float | None = None) -> None:
+        self.name, self.knee, layout = name, knee, task.layout
         self.field = layout.fields[name]
         edges = block_edges(task.step_s, days)
         self.hours = np.diff(edges) * task.hours
@@ -39,22 +41,22 @@ class Forecast:
             self.fit(seen_rows(seen, rows), future)
 
     def units(self, seen: View) -> tuple[Array, Array]:
-        pair = (self.mean, self.deviation) if self.never_negative else (seen.reference_price, seen.price_spread)
-        shape = (-1, len(self.mean), 1)
-        return pair[0].reshape(shape), pair[1].reshape(shape)
+        if self.never_negative:
+            return self.mean[:, None], self.deviation[:, None]
+        return seen.reference_price[:, None, None], seen.price_spread[:, None, None]
 
     def inputs(self, seen: View) -> Array:
         centre, scale = self.units(seen)
         shape = len(seen), len(self.mean)
         signals = (np.concatenate([getattr(seen, f).reshape(*shape, -1) for f in self.fields], axis=2) - centre) / scale
         if not self.never_negative:
-            signals = 3 * np.arcsinh(signals / 3)  # a spike says less about tomorrow than its size suggests
+            signals = bend(signals, self.knee or 3)  # a spike says less about tomorrow than its size suggests
         weekday = np.broadcast_to(3 * np.eye(7)[np.rint(seen.weekday).astype(int), None], (*shape, 7))
         return np.concatenate([signals, weekday, np.full((*shape, 1), 30.0)], axis=2)  # large, so barely penalised
 
     def fit(self, seen: View, future: Array) -> None:
         centre, scale = self.units(seen)
-        x, y, hour = self.inputs(seen), (future - centre) / scale, hour_of(seen)
+        x, y, hour = self.inputs(seen), bend((future - centre) / scale, self.knee), hour_of(seen)
         errors = y.copy()
         y = np.clip(y, *np.quantile(y, [0.005, 0.995]))
         held = np.arange(len(x)) >= 0.8 * len(x)
@@ -85,10 +87,15 @@ class Forecast:
     def __call__(self, seen: View, errors: Array | float = 0.0) -> Array:
         """The present value and then the forecast, in physical units. Rows of `self.errors` turn it into scenarios."""
         centre, scale = self.units(seen)
-        ahead = (self.relative(seen) + errors) * scale + centre
+        ahead = self.relative(seen) + errors
+        ahead = (self.knee * np.sinh(ahead / self.knee) if self.knee else ahead) * scale + centre
         now = np.broadcast_to(getattr(seen, self.name).reshape(len(seen), -1, 1), (*ahead.shape[:2], 1))
         path = np.concatenate([now, np.maximum(ahead, 0) if self.never_negative else ahead], axis=2)
         return path.reshape(len(path), *self.field.shape, -1)
+
+
+def bend(values: Array, knee: float | None) -> Array:
+    return knee * np.arcsinh(values / knee) if knee else values
 
 
 def seen_rows(seen: View, rows: object) -> View:

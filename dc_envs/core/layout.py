@@ -78,5 +78,5 @@ class View:
     def units(self, field: Field) -> tuple[Any, Any]:
         if field.coding != "price":
             return 0.0, field.scale
-        trailing = (..., *[None] * (len(field.shape) + 1 - self.reference_price.ndim))
+        trailing = (..., *[None] * len(field.shape))
         return self.reference_price[trailing], self.price_spread[trailing]

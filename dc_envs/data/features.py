@@ -85,14 +85,13 @@ def with_history(field: Field, values: Array, step_s: int) -> list[Feature]:
 
 def reference_features(mean: Array, spread: Array) -> list[Feature]:
     return [
-        (Field("reference_price", "asinh", PRICE_SCALE, mean.shape[1:]), mean),
-        (Field("price_spread", "asinh", PRICE_SCALE, mean.shape[1:]), spread),
+        (Field("reference_price", "asinh", PRICE_SCALE), mean),
+        (Field("price_spread", "asinh", PRICE_SCALE), spread),
     ]
 
 
 def price_features(price: Array, step_s: int) -> list[Feature]:
-    now = Field("price", "price", shape=price.shape[1:])
-    return reference_features(*reference(price, step_s)) + with_history(now, price, step_s)
+    return reference_features(*reference(price, step_s)) + with_history(Field("price", "price"), price, step_s)
 
 
 def day_ahead_features(day_ahead: Array, trace: Trace) -> list[Feature]:

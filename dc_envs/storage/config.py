@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from dc_envs.core.config import Amount, Config, Efficiency
+from dc_envs.errors import InputError
 
 
 class SiteConfig(Config):
@@ -44,7 +45,7 @@ class StorageConfig(SiteConfig):
 def check_levels(reserve: float, initial: float | None, capacity: float) -> float:
     """The starting level: by default half the capacity, or the reserve if that is more."""
     if reserve > capacity:
-        raise ValueError(f"reserve_kwh={reserve:g} is above capacity_kwh={capacity:g}. Lower the reserve.")
+        raise InputError(f"reserve_kwh={reserve:g} is above capacity_kwh={capacity:g}. Lower the reserve.")
     if initial is not None and not reserve <= initial <= capacity:
-        raise ValueError(f"initial_kwh={initial:g} must lie between reserve_kwh={reserve:g} and capacity_kwh={capacity:g}.")
+        raise InputError(f"initial_kwh={initial:g} must lie between reserve_kwh={reserve:g} and capacity_kwh={capacity:g}.")
     return max(capacity / 2, reserve) if initial is None else initial

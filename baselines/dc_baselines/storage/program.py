@@ -23,7 +23,7 @@ class Outlook:
     net_kw: Array
     price: Array
     levy: Any
-    value: float  # per MWh left at the end
+    value: Any  # per MWh left at the end
     period: Any = 0  # the billing period of each step, counted from the present one
 
     def steps(self) -> Array:
@@ -52,7 +52,7 @@ def add_site(
     program: Program,
     site: Record,
     outlook: Outlook,
-    level: float,
+    level: Any,
     peak_kw: float = 0.0,
     *,
     load: Sequence[Term] = (),
@@ -61,10 +61,11 @@ def add_site(
     weight: float = 1.0,
     lowest_level: Any = None,
 ) -> SiteVariables:
-    """`load` is demand that the program decides, from 0 to `most_load_kw`, on top of the outlook's."""
+    """`load` is demand that the program decides, from 0 to `most_load_kw`, on top of the outlook's. The leading
+    axis may run over sites instead of scenarios, with columns of values for the battery, `level` and `value`."""
     net, price, shape = outlook.net_kw, outlook.price, np.shape(outlook.net_kw)
     mwh, value = weight * outlook.hours / 1000, weight * outlook.value / 1000
-    level = float(np.clip(level, site["reserve_kwh"], site["capacity_kwh"]))
+    level = np.clip(level, site["reserve_kwh"], site["capacity_kwh"])
     most_grid = np.minimum(np.maximum(net + most_load_kw + site["charge_kw"], 0), site["grid_limit_kw"])
     most_spill, most_unmet = np.maximum(-net - site["export_kw"], 0), np.maximum(net + most_load_kw - site["grid_limit_kw"], 0)
 
@@ -76,11 +77,11 @@ def add_site(
     spill = program.variables(shape, 0, most_spill)
     unmet = program.variables(shape, 0, most_unmet, site["unmet_price_per_mwh"] * mwh)
     flows = [(1, grid), (1, unmet), (1, discharge), (-1, charge), (-1, export), (-1, spill)]
-    program.equate(flows + [(-coefficient, variables) for coefficient, variables in load], net)
+    program.equate(flows + [(-coefficient, each) for coefficient, each in load], net)
     stored = [(-outlook.hours * site["charge_efficiency"], charge), (outlook.hours / site["discharge_efficiency"], discharge)]
-    program.equate([(1, levels), (-1, shifted(levels)), *stored], first_step(level, shape))
-    program.pay(-value, levels[..., -1])
-    program.constant += value * level * np.size(levels[..., -1])
+    program.equate([(1, levels), (-1, shifted(levels)), *stored], first_step(1, shape) * level)
+    program.pay(-value, levels[..., -1:])
+    program.constant += np.broadcast_to(value * level, levels[..., -1:].shape).sum()
 
     if site["price_slope"]:
         program.pay_square(site["price_slope"] * mwh, grid)
@@ -92,16 +93,15 @@ def add_site(
 
     fixed = site["charge_cost"] or site["discharge_cost"]
     capped = site["grid_limit_kw"] < NO_LIMIT and most_unmet.any()
-    exact = exact and bool(fixed or capped or value < 0 or np.any(price - outlook.levy < 0))
+    variables = SiteVariables(site, charge, discharge, levels, grid)
+    if not (fixed or capped or np.any(value < 0) or np.any(price - outlook.levy < 0)):
+        return variables
     charging = program.switches(shape, weight * site["charge_cost"], exact)
-    discharging = program.switches(shape, weight * site["discharge_cost"], exact) if fixed or exact else None
+    discharging = program.switches(shape, weight * site["discharge_cost"], exact)
     program.constrain([(1, charge), (-site["charge_kw"], charging)], high=0)
-    if discharging is None:
-        program.constrain([(1, discharge), (site["discharge_kw"], charging)], high=site["discharge_kw"])
-    else:
-        program.constrain([(1, discharge), (-site["discharge_kw"], discharging)], high=0)
-        program.constrain([(1, charging), (1, discharging)], high=1)
-    if exact and discharging is not None:
+    program.constrain([(1, discharge), (-site["discharge_kw"], discharging)], high=0)
+    program.constrain([(1, charging), (1, discharging)], high=1)
+    if exact:
         buying, spilling, short = (program.variables(shape, 0, most > 0, integer=True) for most in (most_grid, most_spill, most_unmet))
         program.constrain([(1, grid), (-most_grid, buying)], high=0)
         program.constrain([(1, export), (site["export_kw"], buying)], high=site["export_kw"])
@@ -112,7 +112,7 @@ def add_site(
         for pair in ((spilling, buying), (spilling, discharging), (short, charging)):
             program.constrain([(1, pair[0]), (1, pair[1])], high=1)
         program.constrain([(1, short), (-1, buying)], high=most_grid == 0)
-    return SiteVariables(site, charge, discharge, levels, grid)
+    return variables
 
 
 def needs_program(site: Record) -> bool:

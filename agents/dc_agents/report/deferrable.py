@@ -1,0 +1,32 @@
+"""Measures and figures for DeferrableLoad-v0."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dc_agents.report import storage
+from dc_agents.report.charts import Chart, Drawing, legend, panels
+from dc_envs.core.kernel import Array
+
+
+def measures(task: Any, info: dict[str, Array]) -> dict[str, float]:
+    served = max(info["served_kwh"].sum(), 1e-30)
+    return storage.measures(task, info) | {
+        "mean_delay_hours": info["mean_delay_hours"] @ info["served_kwh"] / served,
+        "longest_delay_hours": info["longest_delay_hours"].max(),
+        "forced_share": info["forced_kwh"].sum() / served,
+    }
+
+
+def figures(drawing: Drawing) -> Iterator[Chart]:
+    yield storage.week(drawing, {"Backlog, kWh": "backlog_kwh"})
+    figure, (axis,) = panels()
+    for name in [*drawing.leaders, "oracle"]:
+        info = drawing.board.info(name)
+        order = np.argsort(info["mean_delay_hours"])
+        share = np.cumsum(info["served_kwh"][order]) / max(info["served_kwh"].sum(), 1e-30)
+        axis.plot(np.r_[0, info["mean_delay_hours"][order]], np.r_[0, share], label=name, color=drawing.colour[name])
+    axis.set(xlabel="delay, hours", ylabel="share of deferrable work")
+    legend(axis)
+    yield Chart("Delays", "The share of work that ran in a step whose mean delay was at most this long.", figure)

@@ -1,0 +1,1 @@
+"""One stream of load, spread over several sites with batteries."""

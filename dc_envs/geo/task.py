@@ -1,0 +1,130 @@
+"""GeoLoadBalancing-v0 as a task."""
+
+from typing import Any
+
+import numpy as np
+
+from dc_envs.core.kernel import Array, records
+from dc_envs.core.layout import Field
+from dc_envs.core.task import Task
+from dc_envs.data import features
+from dc_envs.data.generate import Generator, blank
+from dc_envs.data.trace import Trace
+from dc_envs.errors import InputError, listing
+from dc_envs.geo import dynamics
+from dc_envs.geo.config import GeoConfig
+from dc_envs.physics.site import NO_LIMIT, site_table
+from dc_envs.storage.config import check_levels
+
+BATTERY = ("capacity_kwh", "reserve_kwh", "charge_kw", "discharge_kw", "charge_efficiency", "discharge_efficiency")
+
+
+def fill(amount: Array, room: Array, order: Array) -> Array:
+    """Pour each row's `amount` into the sites in that row's `order`, each up to its `room`."""
+    room = np.take_along_axis(np.minimum(room, amount[:, None]), order, axis=1)
+    poured = np.empty_like(room)
+    np.put_along_axis(poured, order, np.clip(amount[:, None] - (room.cumsum(axis=1) - room), 0, room), axis=1)
+    return poured
+
+
+class GeoTask(Task[GeoConfig]):
+    problem = "geo"
+    config_type = GeoConfig
+    kernel = staticmethod(dynamics.step)
+    panels = {"Price per MWh": ["price"], "Load, kW": ["load_kw"], "Battery level, kWh": ["level_kwh"]}
+
+    @property
+    def labels(self) -> list[str]:
+        return self.names
+
+    def generate(self) -> Trace:
+        config, sites = self.config, self.config.sites or 4
+        names = [f"site_{k + 1}" for k in range(sites)] if isinstance(sites, int) else sites
+        draw = Generator(blank(config.trace_days or 730, config.step_minutes or 60), config.trace_seed)
+        columns = {"demand": draw.demand()}
+        for k, name in enumerate(names):
+            ahead_of_first = 3 * k % 11  # hours: every site has its own time zone
+            columns[f"price_{name}"] = draw.prices(52 - 2 * (k % 4), ahead_of_first)[0]
+            columns[f"carbon_{name}"] = draw.carbon(ahead_of_first)
+        return draw.trace.adding(columns, generated=True)
+
+    def site_names(self) -> list[str]:
+        found, wanted = self.trace.suffixes("price_"), self.config.sites
+        if not found:
+            self.trace.need("price_<site>", "each site needs")
+        names = wanted if isinstance(wanted, list) else found
+        if len(set(names)) < len(names) or set(names) - set(found) or (isinstance(wanted, int) and wanted != len(found)):
+            raise InputError(
+                f"sites={wanted!r} does not match the trace, whose price_<site> columns are for {listing(found)}. "
+                "List each site once by these names, or leave `sites` out to use them all."
+            )
+        for prefix in ("solar_", "carbon_"):
+            if stray := set(self.trace.suffixes(prefix)) - set(found):
+                raise InputError(f"The trace has {prefix}<site> but no price for {listing(sorted(stray))}. Check the spelling.")
+        return names
+
+    def per_site(self, keyword: str, default: Any = None) -> Array:
+        value = getattr(self.config, keyword)
+        if isinstance(value, dict) and set(value) == set(self.names):
+            value = [value[name] for name in self.names]
+        if isinstance(value, dict) or (isinstance(value, list) and len(value) != len(self.names)):
+            raise InputError(
+                f"{keyword}={value!r} does not match the {len(self.names)} sites, {listing(self.names)}. "
+                "Give one number, or one for each site."
+            )
+        return np.zeros(len(self.names)) + (default if value is None else value)
+
+    def by_site(self, signal: str) -> Array:
+        return np.column_stack([self.trace.get(f"{signal}_{name}") for name in self.names])
+
+    def build(self) -> None:
+        config, trace, self.names = self.config, self.trace, self.site_names()
+        count, mwh = len(self.names), self.hours / 1000
+        battery = {name: self.per_site(name) for name in BATTERY}
+        self.sites = site_table({**battery, "unmet_price_per_mwh": config.unmet_price_per_mwh})
+        given: Any = [None] * count if config.initial_kwh is None else self.per_site("initial_kwh")
+        initial = np.array(list(map(check_levels, battery["reserve_kwh"], given, battery["capacity_kwh"])))
+        transfer = self.per_site("transfer_cost_per_mwh", np.linspace(0, 6, count))
+        capacity = self.per_site("site_capacity_kw", NO_LIMIT)
+        self.links = records(transfer=transfer, capacity=capacity, initial=initial, nearest=transfer.argsort(kind="stable"))
+
+        for name in self.names if config.carbon_price_per_tonne else ():
+            trace.need(f"carbon_{name}", "a carbon price needs")
+        demand = trace.need("demand", "holds the load to be placed (or set demand_kw)")
+        solar, carbon = self.by_site("solar"), self.by_site("carbon")
+        levy = carbon * config.carbon_price_per_tonne / 1000
+        price = self.by_site("price") + levy
+        # Stored energy displaces load from the cheapest site, so that site's price is the reference for all.
+        delivered = price + transfer
+        reference, spread = features.reference(delivered.min(axis=1), self.step_s)
+        cheapest, worth = delivered.argsort(axis=1, kind="stable"), reference[:, None] - transfer
+        self.signals = records(price=price, levy=levy, solar=solar, carbon=carbon, reference=worth, cheapest=cheapest)
+
+        idle = fill(demand, capacity, cheapest)
+        change = np.diff(idle, axis=0, prepend=idle[:1])
+        paid = (price * np.maximum(idle - solar, 0) + transfer * idle).sum(axis=1)
+        self.power_scale = float(np.maximum(battery["charge_kw"], battery["discharge_kw"]).sum()) or 1000.0
+        self.rows = records(
+            demand=demand,
+            hours=self.hours,
+            idle_cost=(paid + config.unmet_price_per_mwh * np.maximum(demand - capacity.sum(), 0)) * mwh,
+            idle_migration=config.migration_cost_per_mwh * mwh * (np.abs(change).sum(axis=1) - np.abs(change.sum(axis=1))) / 2,
+            migration_price=config.migration_cost_per_mwh,
+            reward_scale=spread * self.power_scale * mwh / 2,
+            power_scale=self.power_scale,
+            end_full=config.end_full,
+        )
+
+        premium = (delivered - delivered.min(axis=1, keepdims=True)) / spread[:, None]
+        seen = features.trace_calendar(trace) + features.reference_features(reference, spread)
+        seen += features.with_history(Field("price", "price", shape=(count,)), price, self.step_s)
+        seen += [(Field("premium", "asinh", 1.0, (count,)), premium)]
+        seen += features.with_history(Field("demand_kw", "asinh", self.power_scale), demand, self.step_s)
+        if trace.suffixes("solar_"):
+            seen += features.with_history(Field("solar_kw", "asinh", self.power_scale, (count,)), solar, self.step_s)
+        state = [Field("level_kwh", "linear", battery["capacity_kwh"], (count,)), Field("load_kw", "asinh", self.power_scale, (count,))]
+        self.observes(state, seen)
+        self.reports(dynamics.INFO, **dict.fromkeys(dynamics.VECTORS, count))
+        self.action_size = 2 * count
+        self.initial = (np.array([initial, np.zeros(count)]),)
+        self.model = (self.sites, self.links, self.rows, self.signals, self.features)
