@@ -1,18 +1,23 @@
 """The keywords that every environment takes, and how keywords are checked."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from dc_envs.errors import InputError, unknown
+from dc_envs.core.kernel import Array
+from dc_envs.errors import InputError, listing, unknown
 
 Amount = Annotated[float, Field(ge=0, le=1e12)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Utilisation = Annotated[float, Field(gt=0, lt=1)]
+T = TypeVar("T")
+Each = T | list[T] | dict[str, T]  # one value for all sites or classes, a list in their order, or a value by name
+Names = Annotated[int, Field(ge=1, le=1000)] | Annotated[list[str], Field(min_length=1)] | None
 Split = Literal["train", "validation", "test", "all"]
 
 
@@ -64,4 +69,13 @@ class Config(Settings):
         return str(value)
 
 
-SPLITS: tuple[Split, ...] = get_args(Split)
+def per_item(config: Config, keyword: str, names: list[str], default: Any = None) -> Array:
+    """A keyword's value for each site, class or server."""
+    value = getattr(config, keyword)
+    if isinstance(value, dict) and set(value) == set(names):
+        value = [value[name] for name in names]
+    if isinstance(value, dict) or (isinstance(value, list) and len(value) != len(names)):
+        raise InputError(
+            f"{keyword}={value!r} does not match these {len(names)}: {listing(names)}. Give one value, or one for each."
+        )
+    return np.array(np.broadcast_to(default if value is None else value, len(names)), float)

@@ -61,7 +61,9 @@ def bound(kernel: Any, arguments: tuple[Array, ...]) -> Callable[[], int]:
 def _prefetch(_: Any, address: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, word, word, word]))
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        )
         builder.call(hint, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
 
     return numba.void(address), emit

@@ -59,7 +59,9 @@ class Program:
         self._limits: list[tuple[Array, Array]] = []
         self._squares: list[tuple[Array, Array]] = []
 
-    def variables(self, shape: Any, low: Any = 0.0, high: Any = np.inf, cost: Any = None, integer: bool = False) -> Array:
+    def variables(
+        self, shape: Any, low: Any = 0.0, high: Any = np.inf, cost: Any = None, integer: bool = False
+    ) -> Array:
         shape = (shape,) if np.isscalar(shape) else tuple(shape)
         index = self.size + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self.size += index.size
@@ -121,7 +123,9 @@ class Program:
             highs.setBasis(basis)
         return highs
 
-    def solve(self, gap: float = 1e-7, seconds: float = np.inf, start: Array | None = None, highs: Any = None) -> Solution:
+    def solve(
+        self, gap: float = 1e-7, seconds: float = np.inf, start: Array | None = None, highs: Any = None
+    ) -> Solution:
         """Solve to a relative `gap`, or return the best point found in `seconds`. `highs` is as in `load`."""
         self.highs = highs = self.load(highs)
         highs.setOptionValue("mip_rel_gap", gap)
@@ -152,6 +156,9 @@ def run(highs: Any, integer: bool = False, seconds: float = np.inf) -> Solution:
     # HiGHS times a linear program from the instance's first run, and an integer program from this one.
     highs.setOptionValue("time_limit", max(seconds, 0.0) + (0.0 if integer else highs.getRunTime()))
     highs.run()
+    if highs.modelStatusToString(highs.getModelStatus()) in ("Unknown", "Not Set", "Solve error"):  # a stale basis
+        highs.clearSolver()
+        highs.run()
     info, status = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus())
     if status != "Optimal" and not (integer and info.primal_solution_status == 2):
         raise NoSolution(f"HiGHS found no solution: {status}.")

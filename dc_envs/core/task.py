@@ -1,6 +1,7 @@
 """A task: one problem with its settings and its trace, ready for the kernel."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from math import prod
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -75,7 +76,7 @@ class Task(ABC, Generic[C]):
             exogenous.encode(self.features[:-1], field.name, values() if callable(values) else values)
         self.features[-1] = self.features[-2]
 
-    def reports(self, scalars: list[str], **vectors: int) -> None:
+    def reports(self, scalars: Sequence[str], **vectors: int) -> None:
         """Name the columns of the kernel's `out`. After the common ones come `scalars`, then `vectors` by length."""
         self.scalars = ["cost", "idle_cost", "settlement", *scalars]
         self.columns: dict[str, int | slice] = {name: k + 1 for k, name in enumerate(self.scalars)}

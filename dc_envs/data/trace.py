@@ -44,6 +44,22 @@ class Trace:
     def suffixes(self, prefix: str) -> list[str]:
         return [name.removeprefix(prefix) for name in self.columns if name.startswith(prefix)]
 
+    def named(self, prefix: str, keyword: str, wanted: int | list[str] | None) -> list[str]:
+        """The sites or classes that have a column with this prefix, as the value `wanted` of a keyword picks them."""
+        if not (found := self.suffixes(prefix)):
+            self.need(f"{prefix}<name>", f"each of the {keyword} needs")
+        names = wanted if isinstance(wanted, list) else found
+        if (
+            len(set(names)) < len(names)
+            or set(names) - set(found)
+            or (isinstance(wanted, int) and wanted != len(found))
+        ):
+            raise InputError(
+                f"{keyword}={wanted!r} does not match the trace, whose {prefix}<name> columns are for {listing(found)}. "
+                f"List each once by these names, or leave `{keyword}` out to use them all."
+            )
+        return names
+
     def adding(self, columns: dict[str, Array], generated: bool = False) -> "Trace":
         made = (*self.generated, *columns) if generated else self.generated
         return replace(self, columns={**self.columns, **columns}, generated=made)
@@ -129,3 +145,11 @@ def resample(trace: Trace, step_s: int) -> Trace:
     row, rest = np.divmod(skip + step_s * np.arange(len(next(iter(columns.values())))), trace.step_s)
     first = trace.first_utc and trace.first_utc + pd.Timedelta(seconds=skip)
     return Trace(trace.wall[row] + pd.to_timedelta(rest, unit="s"), step_s, columns, first, trace.generated)
+
+
+def hourly(trace: Trace, step_minutes: float | None) -> Trace:
+    if step_minutes not in (None, 60):
+        raise InputError(
+            f"Day-ahead markets trade by the hour, so step_minutes={step_minutes:g} cannot be used. Drop it."
+        )
+    return resample(trace, 3600)

@@ -3,19 +3,42 @@
 import numpy as np
 
 from dc_envs.core.kernel import (
-    BAD_ACTION, END, ROW, START, Array, Record, all_finite, clamp, lean, put, put_features, read_ahead, running, tick,
+    BAD_ACTION,
+    END,
+    ROW,
+    START,
+    Array,
+    Record,
+    all_finite,
+    clamp,
+    lean,
+    put,
+    put_features,
+    read_ahead,
+    running,
+    tick,
 )
 from dc_envs.physics.site import NO_LIMIT, battery_power, bill, fullness, next_level, power_for, share_for
 
 LEVELS, LOADS = range(2)
-INFO = "energy_cost carbon_cost transfer_cost migration_cost unmet_cost demand_kw unmet_kw moved_kw emissions_kg".split()
+INFO = (
+    "energy_cost carbon_cost transfer_cost migration_cost unmet_cost demand_kw unmet_kw moved_kw emissions_kg".split()
+)
 VECTORS = ["price", "load_kw", "battery_kw", "level_kwh", "grid_kw"]
 FIRST_VECTOR = 4 + len(INFO)
 
 
 @lean
 def _place(
-    sites: Array, links: Array, here: Array, now: Record, levels: Array, action: Array, steps_left: float, load: Array, power: Array
+    sites: Array,
+    links: Array,
+    here: Array,
+    now: Record,
+    levels: Array,
+    action: Array,
+    steps_left: float,
+    load: Array,
+    power: Array,
 ) -> float:
     """Set each site's load and battery power, and return the load that no site has room for."""
     count, left, pinned = len(sites), now.demand, 0.0
@@ -42,8 +65,16 @@ def _place(
 
 @lean
 def step(
-    sites: Array, links: Array, rows: Array, signals: Array, features: Array, clock: Array, state: Array, actions: Array,
-    obs: Array, out: Array,
+    sites: Array,
+    links: Array,
+    rows: Array,
+    signals: Array,
+    features: Array,
+    clock: Array,
+    state: Array,
+    actions: Array,
+    obs: Array,
+    out: Array,
 ) -> int:
     if not all_finite(actions):
         return BAD_ACTION
@@ -64,7 +95,10 @@ def step(
                 paid = bill(site, now.hours, power[j], load[j] - at.solar, at.price, at.levy, NO_LIMIT)
                 level = next_level(site, now.hours, levels[j], power[j])
                 energy, carbon = energy + paid.energy_cost, carbon + paid.carbon_cost
-                transfer, emitted = transfer + links[j].transfer * load[j] * mwh, emitted + paid.grid_kw * at.carbon * mwh
+                transfer, emitted = (
+                    transfer + links[j].transfer * load[j] * mwh,
+                    emitted + paid.grid_kw * at.carbon * mwh,
+                )
                 rises, falls = rises + max(load[j] - before[j], 0.0), falls + max(before[j] - load[j], 0.0)
                 stored += (level - levels[j]) * at.reference * 1e-3
                 owed += (links[j].initial - level) * at.reference * 1e-3

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dc_envs.core.config import per_item
 from dc_envs.core.kernel import Array, records
 from dc_envs.core.layout import Field
 from dc_envs.core.task import Task
@@ -49,30 +50,16 @@ class GeoTask(Task[GeoConfig]):
         return draw.trace.adding(columns, generated=True)
 
     def site_names(self) -> list[str]:
-        found, wanted = self.trace.suffixes("price_"), self.config.sites
-        if not found:
-            self.trace.need("price_<site>", "each site needs")
-        names = wanted if isinstance(wanted, list) else found
-        if len(set(names)) < len(names) or set(names) - set(found) or (isinstance(wanted, int) and wanted != len(found)):
-            raise InputError(
-                f"sites={wanted!r} does not match the trace, whose price_<site> columns are for {listing(found)}. "
-                "List each site once by these names, or leave `sites` out to use them all."
-            )
+        names, found = self.trace.named("price_", "sites", self.config.sites), self.trace.suffixes("price_")
         for prefix in ("solar_", "carbon_"):
             if stray := set(self.trace.suffixes(prefix)) - set(found):
-                raise InputError(f"The trace has {prefix}<site> but no price for {listing(sorted(stray))}. Check the spelling.")
+                raise InputError(
+                    f"The trace has {prefix}<site> but no price for {listing(sorted(stray))}. Check the spelling."
+                )
         return names
 
     def per_site(self, keyword: str, default: Any = None) -> Array:
-        value = getattr(self.config, keyword)
-        if isinstance(value, dict) and set(value) == set(self.names):
-            value = [value[name] for name in self.names]
-        if isinstance(value, dict) or (isinstance(value, list) and len(value) != len(self.names)):
-            raise InputError(
-                f"{keyword}={value!r} does not match the {len(self.names)} sites, {listing(self.names)}. "
-                "Give one number, or one for each site."
-            )
-        return np.zeros(len(self.names)) + (default if value is None else value)
+        return per_item(self.config, keyword, self.names, default)
 
     def by_site(self, signal: str) -> Array:
         return np.column_stack([self.trace.get(f"{signal}_{name}") for name in self.names])
@@ -86,7 +73,9 @@ class GeoTask(Task[GeoConfig]):
         initial = np.array(list(map(check_levels, battery["reserve_kwh"], given, battery["capacity_kwh"])))
         transfer = self.per_site("transfer_cost_per_mwh", np.linspace(0, 6, count))
         capacity = self.per_site("site_capacity_kw", NO_LIMIT)
-        self.links = records(transfer=transfer, capacity=capacity, initial=initial, nearest=transfer.argsort(kind="stable"))
+        self.links = records(
+            transfer=transfer, capacity=capacity, initial=initial, nearest=transfer.argsort(kind="stable")
+        )
 
         for name in self.names if config.carbon_price_per_tonne else ():
             trace.need(f"carbon_{name}", "a carbon price needs")
@@ -108,7 +97,10 @@ class GeoTask(Task[GeoConfig]):
             demand=demand,
             hours=self.hours,
             idle_cost=(paid + config.unmet_price_per_mwh * np.maximum(demand - capacity.sum(), 0)) * mwh,
-            idle_migration=config.migration_cost_per_mwh * mwh * (np.abs(change).sum(axis=1) - np.abs(change.sum(axis=1))) / 2,
+            idle_migration=config.migration_cost_per_mwh
+            * mwh
+            * (np.abs(change).sum(axis=1) - np.abs(change.sum(axis=1)))
+            / 2,
             migration_price=config.migration_cost_per_mwh,
             reward_scale=spread * self.power_scale * mwh / 2,
             power_scale=self.power_scale,
@@ -122,7 +114,10 @@ class GeoTask(Task[GeoConfig]):
         seen += features.with_history(Field("demand_kw", "asinh", self.power_scale), demand, self.step_s)
         if trace.suffixes("solar_"):
             seen += features.with_history(Field("solar_kw", "asinh", self.power_scale, (count,)), solar, self.step_s)
-        state = [Field("level_kwh", "linear", battery["capacity_kwh"], (count,)), Field("load_kw", "asinh", self.power_scale, (count,))]
+        state = [
+            Field("level_kwh", "linear", battery["capacity_kwh"], (count,)),
+            Field("load_kw", "asinh", self.power_scale, (count,)),
+        ]
         self.observes(state, seen)
         self.reports(dynamics.INFO, **dict.fromkeys(dynamics.VECTORS, count))
         self.action_size = 2 * count

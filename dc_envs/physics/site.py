@@ -29,7 +29,9 @@ DEFAULTS = dict(
 
 def site_table(settings: dict[str, Any]) -> Array:
     """One row a site, from those of `settings` that describe a battery or a tariff."""
-    return records(**{name: value if settings.get(name) is None else settings[name] for name, value in DEFAULTS.items()})
+    return records(
+        **{name: value if settings.get(name) is None else settings[name] for name, value in DEFAULTS.items()}
+    )
 
 
 class Bill(NamedTuple):

@@ -1,0 +1,28 @@
+"""Measures and figures for ServerRouting-v0."""
+
+from collections.abc import Iterator
+
+from dc_agents.report.charts import Chart, Drawing, legend
+from dc_agents.report.sizing import energy_against_lateness, measures, servers_against_load
+
+__all__ = ["figures", "measures"]
+
+
+def figures(drawing: Drawing) -> Iterator[Chart]:
+    yield servers_against_load(drawing)
+    config, names = (
+        drawing.task.config,
+        [*drawing.leaders, *({"time_stable"} & drawing.board.runs.keys() - {*drawing.leaders})],
+    )
+    figure, (axis,) = drawing.over_time(drawing.stretch(2), {"Mean requests at a live server": "queue_length"}, names)
+    rho = config.target_utilisation
+    target = rho + rho**2 * config.target_second_moment / config.target_mean_work**2 / (2 * (1 - rho))
+    axis.axhline(target, color="#222222", linestyle="--", label="bound")
+    figure.set_figheight(3.2)
+    legend(axis)
+    yield Chart(
+        "Queue length against its bound",
+        "time_stable stays at the bound with filler traffic, and below it without.",
+        figure,
+    )
+    yield energy_against_lateness(drawing)

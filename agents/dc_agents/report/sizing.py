@@ -1,0 +1,75 @@
+"""Measures and figures for ServerSizing-v0, most of which ServerRouting-v0 shares."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dc_agents.report.charts import PALETTE, Chart, Drawing, dated, legend, panels
+from dc_baselines.sizing.promise import time_stable_promise
+from dc_envs.core.kernel import Array
+
+
+def measures(task: Any, info: dict[str, Array]) -> dict[str, float]:
+    arrivals, served = max(info["arrivals"].sum(), 1), max(info["served"].sum(), 1)
+    return {
+        "server_kwh": info["server_kw"].sum() * task.hours,
+        "mean_servers_on": info["servers_on"].mean(),
+        "late_share": (info["late"].sum() + info["refused"].sum()) / arrivals,
+        "mean_sojourn_s": (info["sojourn_mean_s"] * info["served"]).sum() / served,
+        "switch_cost": info["switch_cost"].sum(),
+    }
+
+
+def servers_against_load(drawing: Drawing) -> Chart:
+    rows = drawing.stretch(2)
+    figure, (axis,) = drawing.over_time(rows, {"Servers on": "servers_on"})
+    load = drawing.board.info("idle")["offered_load"]
+    axis.fill_between(drawing.times[rows], load[rows], step="post", color="#dddddd", label="offered load")
+    figure.set_figheight(3.2)
+    legend(axis)
+    return Chart("Servers on against load", "Two typical test days. The load is in fully busy servers.", figure)
+
+
+def energy_against_lateness(drawing: Drawing) -> Chart:
+    figure, (axis,) = panels(height=3.6)
+    for k, name in enumerate(["idle", *drawing.ranked]):
+        row = drawing.summary.loc[name]
+        axis.plot(
+            100 * row["late_share"],
+            row["server_kwh"],
+            "os^D"[k // 8 % 4],
+            color=drawing.colour[name],
+            label=name,
+            markersize=8,
+            alpha=0.8,
+        )
+    axis.set(xlabel="requests late or refused, %", ylabel="server energy, kWh")
+    legend(axis)
+    return Chart("Energy against lateness", "Over the test split; lower left is better.", figure)
+
+
+def figures(drawing: Drawing) -> Iterator[Chart]:
+    yield servers_against_load(drawing)
+    config, fleet, runs = drawing.task.config, drawing.task.workload, drawing.board.runs
+    name = "time_stable" if "time_stable" in runs else drawing.leaders[0]
+    utilisation = runs[name][0].facts["notes"].get("utilisation", config.target_utilisation)
+    info, rows, (figure, (axis,)) = drawing.board.info(name), drawing.stretch(2), panels()
+    for c, (label, kind) in list(enumerate(zip(fleet.names, fleet.classes)))[:3]:
+        drawing.line(axis, rows, info["queue_mean"][:, c], label, PALETTE[c], linewidth=0.7, alpha=0.7)
+        if config.assignment == "dedicated":
+            work = kind["mean"], round(kind["square"] / kind["mean"] ** 2 - 1, 9), config.speed
+            dispatch, servers = (
+                config.dispatch.replace("shortest_queue", "round_robin"),
+                max(int(np.median(info["servers"][:, c])), 1),
+            )
+            promise = time_stable_promise(
+                utilisation, *work, dispatch, servers, work_distribution=config.work_distribution
+            )
+            axis.axhline(promise.mean_queue, color=PALETTE[c], linestyle="--", label=f"bound, {label}")
+    axis.set_ylabel("mean requests at a live server")
+    dated(axis)
+    legend(axis)
+    caption = f"For {name} and up to three classes. The bound is on the expected queue at utilisation {utilisation:g}, with dedicated servers and known rates; single intervals scatter around their expectation."
+    yield Chart("Queue length against its bound", caption, figure)
+    yield energy_against_lateness(drawing)

@@ -1,0 +1,165 @@
+"""One interval's routing as a mixed-integer program (Kwon 2017, 3.9-3.17), and a heuristic for it.
+
+    minimise    sum_j fixed_j * y_j + per_speed_j * phi_j          y_j: server j is on; phi_j: its speed
+    subject to  sum_j v_aj = 1,  v_aj <= x_aj <= y_j               v_aj: class a's share on j; x_aj: j hosts a
+                sum_a need_ak * x_aj <= capacity_jk * y_j
+                r * top_j * y_j <= phi_j <= top_j * y_j
+                work arriving at j <= rho * phi_j
+
+With a filler the last line is an equality, and each server's mix must have the target's first two moments (3.13 and
+3.14, multiplied out). With `equal_loads` all live servers get the same work.
+"""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dc_envs.core.kernel import Array
+from dc_envs.core.program import NoSolution, Program, run
+
+USED = 1e-7  # a share below this is no assignment
+
+
+@dataclass(frozen=True)
+class Routing:
+    speeds: Array
+    shares: Array  # by class and server
+    filler: Array  # each server's share of the filler
+    cost: float  # in kW
+    gap: float = np.nan
+
+    def action(self, top_speed: Array) -> Array:
+        weights = np.where(self.shares > USED, self.shares / np.maximum(self.speeds, 1e-9), 0)
+        weights /= np.maximum(weights.max(axis=1, keepdims=True), 1e-30)
+        return np.r_[np.where(self.speeds > 1e-6, 2 * self.speeds / top_speed - 1 + 1e-7, -1), 2 * weights.ravel() - 1]
+
+
+@dataclass(frozen=True)
+class Interval:
+    task: Any
+    rates: Array
+    utilisation: float
+    lowest_speed: float
+    start_kw: Any = 0.0  # each server's fee for switching on, as power over the interval
+    filler: Array | None = None  # the filler's totals a second: requests, work, and squared work
+    equal_loads: bool = False
+
+    @property
+    def work(self) -> Array:
+        return self.rates * self.task.workload.classes["mean"]
+
+    def build(self, on: Array | None = None) -> tuple[Program, dict[str, Array]]:
+        """The whole program; or, given which servers are `on`, the linear one that ignores resources."""
+        task, program, classes = self.task, Program(), self.task.workload.classes
+        top, shape = task.machines["top_speed"], (len(self.rates), len(task.machines))
+        y = program.variables(
+            len(top),
+            0 if on is None else on,
+            1 if on is None else on,
+            task.machines["fixed_kw"] + self.start_kw,
+            on is None,
+        )
+        speed = program.variables(len(top), cost=task.machines["kw_per_speed"])
+        v, filler = (
+            program.variables(shape, 0, 1 if on is None else on),
+            program.variables(len(top), 0, self.filler is not None),
+        )
+        program.equate([(1, v)], self.rates > 0, shape[:1])
+        program.constrain([(1, speed), (-top, y)], high=0)
+        program.constrain([(1, speed), (-self.lowest_speed * top, y)], low=0)
+        if self.filler is None:
+            program.constrain([(self.utilisation, speed), (-self.work, v.T)], low=0)
+        else:
+            program.equate([(self.utilisation, speed), (-self.work, v.T), (-self.filler[1], filler)])
+            program.equate([(1, filler[None])], 1, (1,))
+            for k, (moment, target) in enumerate(
+                {"mean": task.config.target_mean_work, "square": task.config.target_second_moment}.items()
+            ):
+                program.equate(
+                    [
+                        (self.filler[k + 1] - target * self.filler[0], filler),
+                        (self.rates * (classes[moment] - target), v.T),
+                    ]
+                )
+        variables = dict(y=y, speed=speed, v=v, filler=filler)
+        if self.equal_loads:
+            variables["load"], total = (load := program.variables(1)), self.work.sum()
+            program.constrain([(self.work, v.T), (-1, load)], high=0, shape=y.shape)
+            program.constrain([(-total, y), (self.work, v.T), (-1, load)], low=-total)
+        if on is None:
+            variables["x"] = x = program.switches(shape)
+            program.constrain([(1, v), (-1, x)], high=0)
+            program.constrain([(1, x), (-1, y[None])], high=0)
+            program.constrain([(-task.capacities, y[:, None].repeat(3, 1)), (task.needs.T, x.T[:, None])], high=0)
+        return program, variables
+
+    def routing(self, values: Array, at: dict[str, Array], gap: float = np.nan) -> Routing:
+        machines, on = self.task.machines, values[at["y"]] > 0.5
+        speeds, shares = values[at["speed"]] * on, values[at["v"]] * on * (values[at["x"]] > 0.5 if "x" in at else 1)
+        cost = on @ (machines["fixed_kw"] + self.start_kw) + speeds @ machines["kw_per_speed"]
+        return Routing(speeds, shares, values[at["filler"]], float(cost), gap)
+
+    def pack(self, on: Array, rng: np.random.Generator) -> Routing | None:
+        """Route over these servers by diving: solve without resources, with a pull towards one home for each class;
+        then, while a server is overfull, bar a class from it and solve again."""
+        needs, capacities = self.task.needs, self.task.capacities
+        program, at = self.build(on)
+        room, pull = capacities * on[:, None], rng.uniform(0.5, 1.5, at["v"].shape)
+        for a in np.argsort(-needs.sum(axis=1) * rng.uniform(0.7, 1.3, len(needs))):
+            home = int(np.argmax((room - needs[a]).min(axis=1) - 1e9 * ~on))
+            room[home] -= needs[a]
+            pull[a, home] = 0
+        program.pay(pull * 0.02 * self.task.machines["fixed_kw"].mean(), at["v"])
+        highs = program.load()
+        with suppress(NoSolution):
+            solution = run(highs)
+            while True:
+                used = solution[at["v"]] > USED
+                excess = (used.T @ needs - capacities).max(axis=1)
+                if excess.max() <= 1e-9:
+                    return self.routing(solution.x, at)
+                j = int(excess.argmax())
+                hosted = np.flatnonzero(used[:, j])
+                for a in hosted[np.argsort(solution[at["v"]][hosted, j])]:
+                    highs.changeColBounds(int(at["v"][a, j]), 0, 0)
+                    with suppress(NoSolution):
+                        solution = run(highs)
+                        break
+                    highs.changeColBounds(int(at["v"][a, j]), 0, 1)
+                else:
+                    return None
+        return None
+
+    def greedy(self, tries: int = 3) -> Routing | None:
+        """Pack onto the fewest servers that will do, taken in order of power for their speed."""
+        task, rng = self.task, np.random.default_rng(0)
+        top = task.machines["top_speed"]
+        order = np.argsort((task.machines["fixed_kw"] + self.start_kw) / top + task.machines["kw_per_speed"])
+        speed = (self.work.sum() + (0 if self.filler is None else self.filler[1])) / self.utilisation
+        for count in range(len(top) + 1):
+            on = np.isin(np.arange(len(top)), order[:count])
+            if self.filler is not None and self.lowest_speed * top[on].sum() > speed:
+                break
+            if top[on].sum() >= speed and (on @ task.capacities >= (self.rates > 0) @ task.needs).all():
+                for _ in range(tries):
+                    if routing := self.pack(on, rng):
+                        return routing
+        return None
+
+    def solve(self, start: Routing | None, seconds: float, gap: float) -> Routing | None:
+        """The best plan found in `seconds`, never worse than `start`, with its proven gap."""
+        began, (program, at) = time.perf_counter(), self.build()
+        point = None
+        if start:
+            point, on = np.zeros(program.size), start.speeds > 0
+            known = dict(y=on, speed=start.speeds, v=start.shares, filler=start.filler, x=start.shares > USED)
+            for name, variables in at.items():
+                point[variables] = known.get(name, self.work.sum() / max(on.sum(), 1))
+        try:
+            solution = program.solve(gap, seconds - (time.perf_counter() - began), point)
+        except NoSolution:
+            return start and Routing(start.speeds, start.shares, start.filler, start.cost, 1.0)
+        return self.routing(solution.x, at, min((solution.cost - solution.bound) / max(solution.cost, 1e-12), 1.0))

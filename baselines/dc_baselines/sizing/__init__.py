@@ -1,0 +1,1 @@
+"""Policies for ServerSizing-v0."""

@@ -1,0 +1,31 @@
+# Speeds and routes for four unlike servers and six classes.
+format: 1
+env:
+  id: dc_envs/ServerRouting-v0
+  episode_steps: 24
+seeds: 3
+policies: [idle, time_stable, min_energy, right_sizing, greedy, ppo, sac, best, oracle]
+recipes:
+  ppo:
+    algorithm: ppo
+    steps: 150000
+    n_envs: 64
+    normalize: true
+    hyperparameters: {n_steps: 32, batch_size: 512, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.3, gae_lambda: 0.5,
+                      policy_kwargs: {log_std_init: -1.5}}
+  sac:
+    algorithm: sac
+    steps: 40000
+    n_envs: 16
+    normalize: true
+    hyperparameters: {gamma: 0.3, learning_rate: 0.001, learning_starts: 2000, buffer_size: 40000, ent_coef: auto_0.1,
+                      policy_kwargs: {net_arch: [64, 64]}}
+  best:
+    algorithm: ppo
+    steps: 150000
+    n_envs: 64
+    normalize: true
+    residual: idle
+    residual_scale: 1
+    hyperparameters: {n_steps: 32, batch_size: 512, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.3, gae_lambda: 0.5,
+                      policy_kwargs: {log_std_init: -1.5}}

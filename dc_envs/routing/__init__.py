@@ -1,0 +1,1 @@
+"""Speeds and routes for unlike servers and many small classes."""

@@ -1,0 +1,1 @@
+"""How many identical servers to keep on for each class of request."""

@@ -1,0 +1,46 @@
+"""The keywords of ServerSizing-v0, and those about requests that ServerRouting-v0 shares."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dc_envs.core.config import Amount, Config, Each, Names, Positive, Utilisation
+
+Distribution = Literal["coxian", "exponential", "uniform", "deterministic"]
+Dispatch = Literal["round_robin", "bernoulli", "shortest_queue"]
+
+
+class RequestConfig(Config):
+    classes: Names = None
+    mean_work: Each[Positive] | None = None
+    work_scv: Each[Annotated[float, Field(ge=0, le=100)]] | None = None
+    work_distribution: Distribution = "coxian"
+    wait_limit_s: Each[Amount] = 180
+    late_cost: Each[Amount] = 0.001
+    switch_cost: Amount = 0.002
+    forecast: Literal["exact", "history"] = "exact"
+    scale_arrivals: bool = False
+    peak_load: Positive = 0.65
+    queue_limit: Annotated[int, Field(ge=1, le=10_000)] = 256
+    price_per_mwh: float | None = None
+
+
+class SizingConfig(RequestConfig):
+    servers: Annotated[int, Field(ge=1, le=100_000)] = 60
+    speed: Positive = 0.52
+    idle_kw: Amount = 0.2
+    busy_kw: Positive = 0.3
+    assignment: Literal["dedicated", "pooled"] = "dedicated"
+    dispatch: Dispatch = "round_robin"
+    dummies: bool = False
+    target_utilisation: Utilisation = 0.9
+
+    @model_validator(mode="after")
+    def _fleet_is_sound(self) -> Self:
+        if self.idle_kw > self.busy_kw:
+            raise ValueError(
+                f"idle_kw={self.idle_kw:g} is above busy_kw={self.busy_kw:g}. A busy server draws no less."
+            )
+        if self.dummies and self.dispatch == "shortest_queue":
+            raise ValueError("Dummies stabilise round_robin and bernoulli dispatch only. Drop one of the two settings.")
+        return self

@@ -1,0 +1,241 @@
+"""The dynamics of ServerSizing-v0. `run_fleet` is one interval of the fleet, which DataCenter-v0 calls too."""
+
+import numpy as np
+
+from dc_envs.core.kernel import (
+    BAD_ACTION,
+    KEY,
+    ROW,
+    START,
+    Array,
+    Record,
+    all_finite,
+    clamp,
+    compiled,
+    lean,
+    put,
+    put_features,
+    running,
+    tick,
+    uniform,
+)
+from dc_envs.physics.queues import PER_CLASS, ROUND_ROBIN, Routes, preload, serve
+from dc_envs.physics.requests import interval_stream, pick
+
+BEND = 3.0  # the action is finest around the usual size, and reaches the extremes on a sinh curve
+INFO = ("server_kw", "switch_cost", "late_cost", "servers_on", "offered_load", "requests_in_system")
+VECTORS = [*PER_CLASS, "servers"]
+ON, BUSY, QUEUED = range(3)  # the rows of what an env remembers for each class
+
+
+@lean
+def usual_size(load: float, fleet: float) -> float:
+    """The servers that the zero action asks for: three quarters busy at this offered load."""
+    return min(load / 0.75 + 0.5, 0.9 * fleet)
+
+
+@lean
+def wanted_servers(action: float, load: float, fleet: float) -> float:
+    usual, reach = usual_size(load, fleet), np.sinh(BEND * clamp(action, -1.0, 1.0)) / np.sinh(BEND)
+    return np.rint(usual + reach * (fleet - usual if reach > 0 else usual))
+
+
+@compiled
+def actions_for(counts: Array, loads: Array, fleet: float) -> Array:
+    """The inverse of `wanted_servers`, by env and class."""
+    actions = np.empty(loads.shape)
+    for at in np.ndindex(loads.shape):
+        usual = usual_size(loads[at], fleet)
+        reach = (counts[at] - usual) / (fleet - usual if counts[at] > usual else usual)
+        actions[at] = clamp(np.arcsinh(reach * np.sinh(BEND)) / BEND, -1.0, 1.0)
+    return actions
+
+
+@compiled
+def apportion(wanted: Array, total: int) -> Array:
+    """Whole numbers in proportion to `wanted` that add up to `total`; each who wants any gets one first, if there are enough."""
+    counts = (wanted > 0) * (np.count_nonzero(wanted) <= total) * 1.0
+    weights = np.maximum(wanted * total / wanted.sum() - counts, 0.0) + 1e-12
+    exact = weights * (total - counts.sum()) / weights.sum()
+    counts += np.floor(exact)
+    counts[np.argsort(np.floor(exact) - exact)[: int(total - counts.sum())]] += 1
+    return counts
+
+
+@compiled
+def _resize(servers: Array, sizes: Array) -> tuple[Array, int]:
+    """Bring the pools to these sizes. Returns the servers that joined one, and how many of them were off.
+
+    Those with the highest numbers leave, whatever they hold. Empty servers join first, then any that are free."""
+    have, was_on = np.zeros(len(sizes) + 1, np.int64), np.empty(len(servers), np.bool_)
+    for j, server in enumerate(servers):
+        was_on[j] = server.pool > 0
+        if server.pool > 0 and have[server.pool] == sizes[server.pool - 1]:
+            server.pool = 0
+        have[server.pool] += 1
+    joined, count, started, pool = np.empty(len(servers), np.int64), 0, 0, 1
+    for empty_only in (True, False):
+        for j, server in enumerate(servers):
+            while pool <= len(sizes) and have[pool] == sizes[pool - 1]:
+                pool += 1
+            if pool <= len(sizes) and server.pool == 0 and not (empty_only and server.count):
+                server.pool, joined[count] = pool, j
+                have[pool] += 1
+                count, started = count + 1, started + (not was_on[j])
+    return joined[:count], started
+
+
+@compiled
+def _routes(servers: Array, mode: int, pools: Array, sizes: Array) -> Routes:
+    """A round robin goes on from where it stopped: its members are in order of their last request."""
+    members, filled, last = np.empty((len(sizes), len(servers)), np.int64), np.zeros_like(sizes), np.empty(len(servers))
+    for j, server in enumerate(servers):
+        last[j] = server.last_arrival if mode == ROUND_ROBIN else 0.0
+    for j in np.argsort(last, kind="mergesort"):
+        pool = servers[j].pool
+        if pool:
+            members[pool - 1, filled[pool - 1]] = j
+            filled[pool - 1] += 1
+    return Routes(mode, pools, members, sizes, np.empty((len(sizes), 0)))
+
+
+@compiled
+def run_fleet(
+    fleet: Record,
+    classes: Array,
+    rates: Array,
+    seen_rates: Array,
+    times: Array,
+    starts: Array,
+    clock: Array,
+    servers: Array,
+    rings: Array,
+    memory: Array,
+    action: Array,
+    out: Array,
+    vectors: Array,
+) -> None:
+    """One env's interval. `classes` is listed twice, the second time for dummies. Fills in INFO and VECTORS."""
+    count, row, now = len(action), clock[ROW], (clock[ROW] - clock[START]) * fleet.seconds
+    counts, all_rates, loads = np.empty(count), np.zeros(2 * count), np.empty(count)
+    for c in range(count):
+        all_rates[c], service = rates[row, c], classes[c].mean / fleet.speed
+        loads[c], counts[c] = (
+            rates[row, c] * service,
+            wanted_servers(action[c], seen_rates[row, c] * service, len(servers)),
+        )
+    if counts.sum() > len(servers):
+        counts = apportion(counts, len(servers))
+    pools = np.zeros(2 * count, np.int64) if fleet.pooled else np.arange(2 * count) % count
+    sizes = (np.full(1, counts.sum()) if fleet.pooled else counts).astype(np.int64)
+    joined, started = _resize(servers, sizes)
+
+    if fleet.dummy_utilisation:
+        mix = (loads + 1e-12) / (loads + 1e-12).sum()
+        spare = fleet.dummy_utilisation * (counts.sum() * mix if fleet.pooled else counts) - loads
+        for c in range(count):
+            all_rates[count + c] = max(spare[c], 0.0) * fleet.speed / classes[c].mean
+        state, totals = interval_stream(clock[KEY], row + 1, 0), np.cumsum(mix)
+        for j in joined:
+            state, u = uniform(state)
+            state, v = uniform(state)
+            preload(
+                servers[j],
+                rings[j],
+                times,
+                starts,
+                pick(totals, count, v) if fleet.pooled else servers[j].pool - 1,
+                u,
+                now,
+            )
+
+    routes, stats = _routes(servers, int(fleet.dispatch), pools, sizes), np.empty((len(PER_CLASS), count))
+    penalty = serve(servers, rings, classes, all_rates, routes, clock[KEY], row, now, fleet.seconds, stats)
+    vectors[: stats.size], vectors[stats.size : stats.size + count] = stats.ravel(), counts
+    power = in_system = 0.0
+    busy, queued = np.zeros(len(sizes) + 1), np.zeros(len(sizes) + 1)
+    for server in servers:
+        share = server.busy / fleet.seconds
+        power += fleet.busy_kw * share + fleet.idle_kw * (1 - share) * (server.pool > 0)
+        in_system += server.area / fleet.seconds
+        busy[server.pool] += share
+        queued[server.pool] += server.count
+    for c in range(count):
+        size = max(sizes[pools[c]], 1)
+        memory[ON, c], memory[BUSY, c], memory[QUEUED, c] = (
+            counts[c],
+            busy[pools[c] + 1] / size,
+            queued[pools[c] + 1] / size,
+        )
+    switching = fleet.switch_cost * started * (row > clock[START])
+    put(out, 0, (power, switching, penalty, counts.sum(), loads.sum(), in_system))
+
+
+@lean
+def unfinished_kwh(fleet: Record, servers: Array, clock: Array) -> float:
+    """The energy that the requests still queued will take."""
+    now, seconds = (clock[ROW] - clock[START]) * fleet.seconds, 0.0
+    for j in range(len(servers)):
+        seconds += max(servers[j].free_at - now, 0.0)
+    return seconds / 3600 * fleet.busy_kw
+
+
+@lean
+def observe_fleet(fleet: Record, classes: Array, seen_rates: Array, row: int, memory: Array, obs: Array) -> None:
+    count = memory.shape[1]
+    for c in range(count):
+        usual = usual_size(seen_rates[min(row, len(seen_rates) - 1), c] * classes[c].mean / fleet.speed, fleet.servers)
+        obs[c], obs[count + c] = (
+            np.arcsinh(memory[ON, c] / fleet.server_scale),
+            np.arcsinh(memory[ON, c] / max(usual, 0.5) - 1),
+        )
+        obs[2 * count + c], obs[3 * count + c] = memory[BUSY, c], np.arcsinh(memory[QUEUED, c] / 3)
+
+
+@compiled
+def step(
+    fleets: Array,
+    classes: Array,
+    rates: Array,
+    seen_rates: Array,
+    times: Array,
+    starts: Array,
+    signals: Array,
+    features: Array,
+    clock: Array,
+    servers: Array,
+    rings: Array,
+    memory: Array,
+    actions: Array,
+    obs: Array,
+    out: Array,
+) -> int:
+    if not all_finite(actions):
+        return BAD_ACTION
+    fleet, ended = fleets[0], 0
+    for i in range(len(clock)):
+        if running(clock, actions, i):
+            now, info = signals[clock[i, ROW]], out[i, 6:]
+            run_fleet(
+                fleet,
+                classes,
+                rates,
+                seen_rates,
+                times,
+                starts,
+                clock[i],
+                servers[i],
+                rings[i],
+                memory[i],
+                actions[i],
+                info,
+                info[len(INFO) :],
+            )
+            energy = info[0] * fleet.seconds / 3.6e6 * now.price
+            cost, last = energy + info[1] + info[2], tick(clock, i)
+            owed = unfinished_kwh(fleet, servers[i], clock[i]) * max(now.reference, 0.0) * 1e-3 if last else 0.0
+            put(out[i], 0, ((now.idle_cost - cost) / now.reward_scale, cost, now.idle_cost, owed, energy, now.price))
+            ended += last
+        observe_fleet(fleet, classes, seen_rates, clock[i, ROW], memory[i], obs[i])
+    put_features(obs, features, clock)
+    return ended
