@@ -11,25 +11,25 @@ recipes:
   value_iteration_published: {baseline: value_iteration, as_published: true}
   ppo:
     algorithm: ppo
-    steps: 1500000
+    steps: 1000000
     n_envs: 128
     normalize: true
     hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.97, gae_lambda: 0.85}
   sac:
     algorithm: sac
-    steps: 200000
+    steps: 150000
     n_envs: 32
     normalize: true
     hyperparameters: {gamma: 0.97, learning_rate: 0.001, learning_starts: 5000, buffer_size: 200000, policy_kwargs: {net_arch: [64, 64]}}
   td3:
     algorithm: td3
-    steps: 200000
+    steps: 150000
     n_envs: 32
     normalize: true
     hyperparameters: {gamma: 0.97, learning_starts: 5000, buffer_size: 200000, action_noise: 0.3, policy_kwargs: {net_arch: [64, 64]}}
   a2c:
     algorithm: a2c
-    steps: 1500000
+    steps: 1000000
     n_envs: 64
     normalize: true
     hyperparameters: {n_steps: 8, gamma: 0.97, learning_rate: [0.001, 0.0]}

@@ -12,6 +12,10 @@ ENVIRONMENTS = {
     "dc_envs/Storage-v0": "dc_envs.storage.env:StorageEnv",
     "dc_envs/DeferrableLoad-v0": "dc_envs.deferrable.env:DeferrableLoadEnv",
     "dc_envs/GeoLoadBalancing-v0": "dc_envs.geo.env:GeoLoadBalancingEnv",
+    "dc_envs/ServerSizing-v0": "dc_envs.sizing.env:ServerSizingEnv",
+    "dc_envs/ServerRouting-v0": "dc_envs.routing.env:ServerRoutingEnv",
+    "dc_envs/DayAhead-v0": "dc_envs.day_ahead.env:DayAheadEnv",
+    "dc_envs/DataCenter-v0": "dc_envs.data_center.env:DataCenterEnv",
 }
 
 

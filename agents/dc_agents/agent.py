@@ -43,7 +43,9 @@ class Agent(Policy):
         self.model: Any = ValueAgent(task, arrays) if recipe.algorithm == "value" else None
         self.base = build(recipe.residual, task) if recipe.residual else None
         if isinstance(self.base, Oracle):
-            raise InputError("A residual on the oracle would read the future. Use `imitate: oracle`, or another baseline.")
+            raise InputError(
+                "A residual on the oracle would read the future. Use `imitate: oracle`, or another baseline."
+            )
         self.memory_size = self.base.memory_size if self.base else 0
         signals = [name for name in task.layout.fields if f"{name}_history" in task.layout.fields]
         signals = [name for name in signals if recipe.forecasts and name != "day_ahead_price"]
@@ -53,7 +55,9 @@ class Agent(Policy):
         count = recipe.actions or getattr(task.config, "actions", None) or (5 if recipe.algorithm == "dqn" else None)
         discrete = count and recipe.algorithm in ("ppo", "a2c", "dqn") and not recipe.residual
         if discrete and task.action_size != 1:
-            raise InputError(f"DQN and `actions` need one action, and {task.problem} has {task.action_size}. Use ppo or sac.")
+            raise InputError(
+                f"DQN and `actions` need one action, and {task.problem} has {task.action_size}. Use ppo or sac."
+            )
         self.choices = choices(count) if discrete and count else None
 
     def model_spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
@@ -99,7 +103,9 @@ class Agent(Policy):
         if not isinstance(self.model, ValueAgent):
             self.model.save(folder / "model.zip")
         if self.refits:
-            task.trace.to_frame().to_csv(folder / "rows.csv.gz", index=False, compression={"method": "gzip", "compresslevel": 1})
+            task.trace.to_frame().to_csv(
+                folder / "rows.csv.gz", index=False, compression={"method": "gzip", "compresslevel": 1}
+            )
         described = {
             "format": FORMAT,
             **_spaces(task),

@@ -37,7 +37,9 @@ def augmented(train: Trace, kinds: Sequence[str], seed: int) -> Trace:
     def markov() -> dict[str, Array]:
         """A sample of a fitted Markov model. Where there are several prices they stay, so as to keep their relation."""
         sample = MarkovModel.fit(train, 20).sample(train, int(rng.integers(2**31)))
-        return {name: sample.columns[name] for name in SIGNALS if name in by_week and (name != "price" or len(prices) == 1)}
+        return {
+            name: sample.columns[name] for name in SIGNALS if name in by_week and (name != "price" or len(prices) == 1)
+        }
 
     makers = {"rescale": rescale, "shuffle": shuffle, "markov": markov}
     parts = [by_week, *({**by_week, **makers[kind]()} for kind in kinds for _ in range(COPIES))]

@@ -13,12 +13,16 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 Source = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A YAML file, or a name from `dc-envs list`.")]
 Out = Annotated[Path, typer.Option(help="A new folder for the results, or that of unfinished work to resume.")]
-Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting: env.traces=site.csv.")]
+Sets = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting: env.traces=site.csv.")
+]
 Policies = Annotated[str | None, typer.Option(help="The policies to run, with commas between: idle,ora,ppo.")]
 Seeds = Annotated[int | None, typer.Option(min=1, help="Training seeds for each agent.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use; by default one a core.")]
 Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Ray cluster: its address, auto, or local.")]
-Imports = Annotated[list[str] | None, typer.Option("--import", metavar="MODULE", help="A module that registers your policies.")]
+Imports = Annotated[
+    list[str] | None, typer.Option("--import", metavar="MODULE", help="A module that registers your policies.")
+]
 
 
 @app.callback()
@@ -74,8 +78,14 @@ def list_all(modules: Imports = None) -> None:
 
 @app.command()
 def run(
-    experiment: Source, out: Out, settings: Sets = None, policies: Policies = None, seeds: Seeds = None,
-    jobs: Jobs = None, ray: Ray = None, modules: Imports = None,
+    experiment: Source,
+    out: Out,
+    settings: Sets = None,
+    policies: Policies = None,
+    seeds: Seeds = None,
+    jobs: Jobs = None,
+    ray: Ray = None,
+    modules: Imports = None,
 ) -> None:
     """Fit the baselines, train the agents, and score them all on the test split."""
     from dc_agents.parallel import Workers
@@ -84,7 +94,9 @@ def run(
     from dc_agents.terminal import console, show
 
     imported = _imported(modules)
-    board, summary, failures = run_experiment(_experiment(experiment, settings, policies, seeds), out, Workers(jobs, ray), imported)
+    board, summary, failures = run_experiment(
+        _experiment(experiment, settings, policies, seeds), out, Workers(jobs, ray), imported
+    )
     show(readable(summary).drop(columns=["of the bill", "leans on"], errors="ignore"))
     for name, leans_on in summary.loc[summary["leans_on"] != "", ["policy", "leans_on"]].to_numpy():
         console.print(f"{name} leans on a baseline: {leans_on}.")

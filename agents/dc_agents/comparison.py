@@ -57,7 +57,9 @@ class Scoreboard:
 
     def interval(self, name: str) -> Array:
         """A 95% bootstrap interval for the score. Blocks are paired across policies, and seeds are resampled too."""
-        idle, oracle, costs = (np.add.reduceat(self.step_costs(n), self.block_starts, axis=1) for n in ("idle", "oracle", name))
+        idle, oracle, costs = (
+            np.add.reduceat(self.step_costs(n), self.block_starts, axis=1) for n in ("idle", "oracle", name)
+        )
         rng = np.random.default_rng(0)
         blocks, seeds = (rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) / n for n in costs.shape[::-1])
         possible, saved = blocks @ (idle - oracle)[0], ((blocks @ (idle - costs).T) * seeds).sum(axis=1)
@@ -84,8 +86,9 @@ class Scoreboard:
         common = dict(episode=np.arange(len(starts)), start=starts, steps=np.diff(self.windows).ravel())
         idle = episode_costs(self.runs["idle"][0].outs)
         return pd.concat(
-            pd.DataFrame(dict(policy=name, seed=run.facts.get("seed", seed), **common, cost=(cost := episode_costs(run.outs))))
-            .assign(settlement=run.outs[..., SETTLEMENT].sum(axis=0), saving=idle - cost)
+            pd.DataFrame(
+                dict(policy=name, seed=run.facts.get("seed", seed), **common, cost=(cost := episode_costs(run.outs)))
+            ).assign(settlement=run.outs[..., SETTLEMENT].sum(axis=0), saving=idle - cost)
             for name, runs in self.runs.items()
             for seed, run in enumerate(runs)
         )
@@ -114,7 +117,9 @@ def play(task: AnyTask, name: str, policy: Any, windows: Array) -> Played:
     observations, actions = task.spaces()
     if not hasattr(policy, "predict"):
         if not callable(policy):
-            raise InputError(f"{name!r} must be a policy, an SB3 model, a function or a baseline's name; got {policy!r}.")
+            raise InputError(
+                f"{name!r} must be a policy, an SB3 model, a function or a baseline's name; got {policy!r}."
+            )
         policy = _Function(policy, actions.shape)
     if (shape := getattr(policy, "observation_space", observations).shape) != observations.shape:
         raise InputError(

@@ -105,7 +105,9 @@ def parse_yaml(text: str, where: str) -> Any:
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{where}, line {mark.line + 1}" if mark else where
-        raise InputError(f"{place}: not valid YAML: {getattr(error, 'problem', error)}. Indent with spaces, and quote odd text.") from None
+        raise InputError(
+            f"{place}: not valid YAML: {getattr(error, 'problem', error)}. Indent with spaces, and quote odd text."
+        ) from None
     for _ in range(MOST_NODES):  # aliases can make a small file stand for a vast one
         if not pending:
             return values
@@ -155,7 +157,9 @@ def load_experiment(source: str, settings: Sequence[str] = (), **overrides: Any)
     if not isinstance(values, dict):
         raise InputError(f"{path} must be a YAML mapping with at least `env`. See configs/storage.yaml.")
     if values.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{path} has format {values['format']!r}, and this release reads format {FORMAT}. Upgrade dc-envs.")
+        raise InputError(
+            f"{path} has format {values['format']!r}, and this release reads format {FORMAT}. Upgrade dc-envs."
+        )
     experiment = Experiment.parse({"name": path.stem, **values, "provenance": {}})
     changes = {key: parse_yaml(text, f"--set {key}") for key, text in assignments(settings, "--set").items()}
     changes |= {key: value for key, value in overrides.items() if value is not None}

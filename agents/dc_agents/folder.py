@@ -88,4 +88,8 @@ def _identity(config: Any) -> Any:
 
 def as_text(value: Any) -> Any:
     """Keep a spreadsheet from reading text as a formula."""
-    return f"'{value}" if isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in "\t\r" and value) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in "\t\r" and value)
+        else value
+    )

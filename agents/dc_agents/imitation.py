@@ -50,7 +50,9 @@ def clone(agent: Agent, inputs: Array, answers: Array) -> None:
             guess, wanted = policy._predict(x[rows], deterministic=True), y[rows]
             # Actions are clipped, so to overshoot a limit that the teacher is at is no error.
             return torch.where((wanted.abs() >= 1) & (guess * wanted > 1), 0, guess - wanted).square().mean()
-        logits = policy.q_net(x[rows]) if hasattr(policy, "q_net") else policy.get_distribution(x[rows]).distribution.logits
+        logits = (
+            policy.q_net(x[rows]) if hasattr(policy, "q_net") else policy.get_distribution(x[rows]).distribution.logits
+        )
         return torch.nn.functional.cross_entropy(logits, y[rows])
 
     optimiser = torch.optim.Adam(policy.parameters())

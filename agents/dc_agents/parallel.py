@@ -57,7 +57,9 @@ class Workers:
         try:
             ray.init(self.ray, logging_level="ERROR", **(local if self.ray == "local" else {}))
         except (ConnectionError, ValueError) as error:
-            raise InputError(f"Cannot reach Ray at {self.ray!r}: {error} Use --ray local to start a cluster here.") from None
+            raise InputError(
+                f"Cannot reach Ray at {self.ray!r}: {error} Use --ray local to start a cluster here."
+            ) from None
         try:
             remote = ray.remote(num_cpus=1)(attempt)
             waiting = {remote.remote(job): index for index, job in enumerate(jobs)}

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from dc_envs.core.config import Amount, Positive, Settings
+from dc_envs.core.config import Amount, Positive, Settings, Share
 
 Algorithm = Literal["ppo", "sac", "td3", "a2c", "dqn", "value"]
 ALGORITHMS: tuple[str, ...] = get_args(Algorithm)
@@ -13,13 +13,14 @@ ALGORITHMS: tuple[str, ...] = get_args(Algorithm)
 class ValueSettings(Settings):
     """The hyperparameters of `algorithm: value`."""
 
-    networks: PositiveInt = 4
+    networks: PositiveInt = 8
     width: PositiveInt = 64
     rounds: PositiveInt = 4
     batch_size: PositiveInt = 256
     learning_rate: Positive = 2e-3
-    weight_decay: Amount = 0.3
-    input_noise: Amount = 0.3
+    weight_decay: Amount = 2
+    input_noise: Amount = 0.5
+    trust: Share = 0.6  # how much of the learned correction is applied
     clip: Positive = 10
 
 

@@ -45,7 +45,9 @@ class Run:
     def __init__(self, experiment: Experiment, folder: Folder, modules: Sequence[str] = (), prefix: str = "") -> None:
         self.folder, self.prefix, self.entries = folder, prefix, experiment.entries()
         if "split" in experiment.env:
-            raise InputError("A run trains, validates and tests on splits of its own. Drop env.split; use env.test_start.")
+            raise InputError(
+                "A run trains, validates and tests on splits of its own. Drop env.split; use env.test_start."
+            )
         task = experiment.task()
         for split in ("train", "test"):
             Batch.for_split(task, 1, split)
@@ -60,7 +62,10 @@ class Run:
         self.experiment = experiment.setting(
             {
                 "env": {"id": experiment.env_id, **settings, **experiment.env},
-                "recipes": {**experiment.recipes, **{n: e.model_dump() for n, e in self.entries.items() if isinstance(e, Recipe)}},
+                "recipes": {
+                    **experiment.recipes,
+                    **{n: e.model_dump() for n, e in self.entries.items() if isinstance(e, Recipe)},
+                },
                 "provenance": {"data_sha256": task.trace.digest(), "versions": versions()},
             }
         )
@@ -70,7 +75,14 @@ class Run:
 
     def pending(self) -> list[Job]:
         return [
-            Job(self.blueprint, name, self.entries[name], seed, self.modules, self.folder.scratch / f"{id(self)}-{job_name(name, seed)}")
+            Job(
+                self.blueprint,
+                name,
+                self.entries[name],
+                seed,
+                self.modules,
+                self.folder.scratch / f"{id(self)}-{job_name(name, seed)}",
+            )
             for name, seeds in self.seeds.items()
             for seed in range(seeds)
             if not (self.folder.path / self._record(name, seed)).exists()
@@ -79,7 +91,9 @@ class Run:
     def keep(self, job: Job, result: Any) -> None:
         if isinstance(result, Failure):
             self.failures[f"{self.prefix}{job.name}, seed {job.seed}"] = result
-            self.folder.write_text(f"{self.prefix}failures/{job_name(job.name, job.seed)}.txt", f"{result.message}\n{result.details}")
+            self.folder.write_text(
+                f"{self.prefix}failures/{job_name(job.name, job.seed)}.txt", f"{result.message}\n{result.details}"
+            )
             return
         played, files = result
         if files:
@@ -96,7 +110,9 @@ class Run:
         for name, seeds in self.seeds.items():
             for seed in range(seeds):
                 with suppress(FileNotFoundError), np.load(self.folder.path / self._record(name, seed)) as record:
-                    runs.setdefault(name, []).append(Played(record["outs"], json.loads(str(record["facts"])) | {"seed": seed}))
+                    runs.setdefault(name, []).append(
+                        Played(record["outs"], json.loads(str(record["facts"])) | {"seed": seed})
+                    )
         if not {"idle", "oracle"} <= runs.keys():
             reasons = "; ".join(f"{name}: {failure.message}" for name, failure in self.failures.items())
             raise InputError(f"Nothing can be scored without idle and oracle. {reasons}")
@@ -118,7 +134,9 @@ class _Bars(Progress):
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self.training: dict[Path, Any] = {}
-        self.waiting = {job.progress_file: f"  {job.name}, seed {job.seed}" for job in jobs if isinstance(job.entry, Recipe)}
+        self.waiting = {
+            job.progress_file: f"  {job.name}, seed {job.seed}" for job in jobs if isinstance(job.entry, Recipe)
+        }
         columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         super().__init__(*columns, console=console, refresh_per_second=2)
         self.all = self.add_task("jobs", total=len(jobs))
@@ -142,7 +160,9 @@ class _Bars(Progress):
 
 def execute(runs: Sequence[Run], workers: Workers) -> None:
     """Do what is left of the runs' jobs, the long ones first."""
-    work = sorted(((run, job) for run in runs for job in run.pending()), key=lambda pair: not isinstance(pair[1].entry, Recipe))
+    work = sorted(
+        ((run, job) for run in runs for job in run.pending()), key=lambda pair: not isinstance(pair[1].entry, Recipe)
+    )
     if done := sum(sum(run.seeds.values()) for run in runs) - len(work):
         console.print(f"Resuming: {done} jobs are already done.")
     jobs = [job for _, job in work]

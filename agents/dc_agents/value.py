@@ -102,7 +102,9 @@ class ValueAgent(Policy):
 
     def choose(self, seen: View, marginal: Array) -> Array:
         signals = net_kw(seen), seen.price, seen.get("carbon_levy")
-        return greedy(self.task.sites, self.task.hours, seen.level_kwh, *signals, self.levels, self.costs(seen, marginal))
+        return greedy(
+            self.task.sites, self.task.hours, seen.level_kwh, *signals, self.levels, self.costs(seen, marginal)
+        )
 
     def learn(self, settings: ValueSettings, steps: int, seed: int, checkpoint: Callable[[int], None]) -> None:
         """Train on `steps` rows in all, and call `checkpoint` with their count whenever `weights` is ready to use."""
@@ -133,5 +135,7 @@ class ValueAgent(Policy):
                 loss.backward()
                 optimiser.step()
             self.weights = scaling | {name: w.detach().numpy().copy() for name, w in layers.items()}
+            for name in ("w2", "b2"):
+                self.weights[name] *= settings.trust
             checkpoint((done + 1) * updates * settings.batch_size)
             believed = self.costs(seen, prior + np.concatenate([self.correction(x[piece]) for piece in pieces]))

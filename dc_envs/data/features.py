@@ -52,15 +52,19 @@ def reference(price: Array, step_s: int) -> tuple[Array, Array]:
     return mean, np.maximum(trailing_mean(np.abs(price - mean), week), 0.05 * np.abs(mean) + 0.01)
 
 
-def published(day_ahead: Array, trace: Trace) -> Array:
-    """Day-ahead prices for the blocks after each row. One not yet published shows its value a day earlier."""
-    edges, day = block_edges(trace.step_s), 86_400 // trace.step_s
+def published(day_ahead: Array, trace: Trace, days: int) -> Array:
+    """Day-ahead prices for the blocks after each row. One not yet published shows its hour's latest value."""
+    edges, day = block_edges(trace.step_s, days), 86_400 // trace.step_s
     date = trace.wall.normalize().as_unit("s").asi8 // 86_400
     horizon = np.maximum.accumulate(date + (trace.hour >= PUBLICATION_HOUR))
     last_known = np.searchsorted(np.maximum.accumulate(date), horizon, side="right") - 1
-    known = edges[1:] <= (last_known - np.arange(len(trace)))[:, None]
-    ahead, before = (block_means(day_ahead, edges[:-1] + 1 - lag, np.diff(edges)) for lag in (0, day))
-    return np.where(known, ahead, before)
+    known_ahead = (last_known - np.arange(len(trace)))[:, None]
+    blocks = block_means(day_ahead, edges[:-1] + 1 - days * day, np.diff(edges))
+    for lag in range((days - 1) * day, -1, -day):
+        np.copyto(
+            blocks, block_means(day_ahead, edges[:-1] + 1 - lag, np.diff(edges)), where=edges[1:] - lag <= known_ahead
+        )
+    return blocks
 
 
 def calendar(hour: Array, weekday: Array) -> list[Feature]:
@@ -94,7 +98,7 @@ def price_features(price: Array, step_s: int) -> list[Feature]:
     return reference_features(*reference(price, step_s)) + with_history(Field("price", "price"), price, step_s)
 
 
-def day_ahead_features(day_ahead: Array, trace: Trace) -> list[Feature]:
-    ahead = Field("day_ahead_prices", "price", shape=(len(block_edges(trace.step_s)) - 1,))
+def day_ahead_features(day_ahead: Array, trace: Trace, days: int) -> list[Feature]:
+    ahead = Field("day_ahead_prices", "price", shape=(len(block_edges(trace.step_s, days)) - 1,))
     now = with_history(Field("day_ahead_price", "price"), day_ahead, trace.step_s)
-    return [*now, (ahead, partial(published, day_ahead, trace))]
+    return [*now, (ahead, partial(published, day_ahead, trace, days))]

@@ -59,7 +59,9 @@ class Generator:
 
     def prices(self, level: float = 52, utc_offset: float = 0) -> tuple[Array, Array]:
         """Real-time and day-ahead prices, per MWh."""
-        peaks = 0.22 * self.bump(7.5, 1.7, utc_offset) + 0.6 * self.bump(19, 2.2, utc_offset) * np.exp(self.noise(60) / 3)
+        peaks = 0.22 * self.bump(7.5, 1.7, utc_offset) + 0.6 * self.bump(19, 2.2, utc_offset) * np.exp(
+            self.noise(60) / 3
+        )
         shape = 0.88 + peaks * np.where(self.weekend, 0.7, 1) - 0.1 * self.bump(3, 2.5, utc_offset)
         dip = 0.42 * self.daylight(utc_offset) * np.exp(0.55 * self.noise(90))
         base = level * np.exp(0.27 * self.fuel + 0.13 * self.noise(50))

@@ -7,7 +7,19 @@ deadline: its size, the age of its oldest part, and how much of that part is lef
 import numpy as np
 
 from dc_envs.core.kernel import (
-    BAD_ACTION, ROW, SETTLEMENT, Array, Record, all_finite, clamp, lean, put, put_features, read_ahead, running, tick,
+    BAD_ACTION,
+    ROW,
+    SETTLEMENT,
+    Array,
+    Record,
+    all_finite,
+    clamp,
+    lean,
+    put,
+    put_features,
+    read_ahead,
+    running,
+    tick,
 )
 from dc_envs.physics.site import battery_power
 from dc_envs.storage.dynamics import LEVEL, SITE_OUT, SITE_STATE, observe_site, operate, reward, settle
@@ -18,15 +30,25 @@ WORK_OUT = SITE_OUT + len(INFO)
 
 
 @lean
-def release(site: Record, work: Record, signals: Array, t: int, state: Array, actions: Array, other_kw: float, out: Array) -> float:
-    """Run waiting work as `actions` (battery, work) say. Returns the change in the backlog, in kWh."""
-    now, backlog, share = signals[t], state[BACKLOG], clamp(actions[1], -1.0, 1.0)
+def release(
+    site: Record,
+    work: Record,
+    signals: Array,
+    t: int,
+    state: Array,
+    battery: float,
+    run: float,
+    other_kw: float,
+    out: Array,
+) -> float:
+    """Run waiting work as the action `run` says. Returns the change in the backlog, in kWh."""
+    now, backlog, share = signals[t], state[BACKLOG], clamp(run, -1.0, 1.0)
     arrived = work.share * now.demand * now.hours
     age = int(state[AGE])
     oldest = state[OLDEST] if age else arrived
     wanted = arrived * (1 + share)
     if share > 0:  # catching up may use what the grid limit and the battery leave
-        lent = -battery_power(site, now.hours, state[LEVEL], min(actions[0], 0.0), np.inf)
+        lent = -battery_power(site, now.hours, state[LEVEL], min(battery, 0.0), np.inf)
         spare = max(site.grid_limit_kw + lent + now.solar - now.demand - other_kw, 0.0) * now.hours
         wanted = arrived + min(share * backlog, spare)
     budget = max(wanted, oldest if age >= work.max_delay else 0.0)
@@ -58,7 +80,15 @@ def observe_work(work: Record, now: Record, state: Array, obs: Array) -> None:
 
 @lean
 def step(
-    sites: Array, works: Array, signals: Array, features: Array, clock: Array, state: Array, actions: Array, obs: Array, out: Array
+    sites: Array,
+    works: Array,
+    signals: Array,
+    features: Array,
+    clock: Array,
+    state: Array,
+    actions: Array,
+    obs: Array,
+    out: Array,
 ) -> int:
     if not all_finite(actions):
         return BAD_ACTION
@@ -67,7 +97,7 @@ def step(
         read_ahead(signals, clock, i)
         if running(clock, actions, i):
             now = signals[clock[i, ROW]]
-            put_off = release(site, work, signals, clock[i, ROW], state[i], actions[i], 0.0, out[i])
+            put_off = release(site, work, signals, clock[i, ROW], state[i], actions[i, 0], actions[i, 1], 0.0, out[i])
             stored = operate(site, now, state[i], actions[i, 0], now.demand - put_off / now.hours, now.demand, out[i])
             reward(now, stored - put_off * now.reference * 1e-3, out[i])
             if tick(clock, i):

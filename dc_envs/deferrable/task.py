@@ -24,7 +24,11 @@ class WorkTask(SiteTask[C]):
         scale = 6 * self.power_scale
         self.works = records(share=self.config.deferrable_share, max_delay=self.max_delay, scale_kwh=scale)
         self.initial = (np.r_[self.initial[0], 0.0, 0.0, 0.0],)
-        waiting = [Field("backlog_kwh", "asinh", scale), Field("due_kwh", "asinh", scale), Field("oldest_hours", "asinh", 12)]
+        waiting = [
+            Field("backlog_kwh", "asinh", scale),
+            Field("due_kwh", "asinh", scale),
+            Field("oldest_hours", "asinh", 12),
+        ]
         return state + waiting, features
 
 
@@ -32,7 +36,11 @@ class DeferrableTask(WorkTask[DeferrableConfig]):
     problem = "deferrable"
     config_type = DeferrableConfig
     kernel = staticmethod(dynamics.step)
-    panels = {"Price per MWh": ["price"], "Energy, kWh": ["level_kwh", "backlog_kwh"], "Power, kW": ["demand_kw", "grid_kw"]}
+    panels = {
+        "Price per MWh": ["price"],
+        "Energy, kWh": ["level_kwh", "backlog_kwh"],
+        "Power, kW": ["demand_kw", "grid_kw"],
+    }
 
     def build(self) -> None:
         self.trace.need("demand", "holds the work to be deferred (or set demand_kw)")

@@ -47,5 +47,7 @@ def check_levels(reserve: float, initial: float | None, capacity: float) -> floa
     if reserve > capacity:
         raise InputError(f"reserve_kwh={reserve:g} is above capacity_kwh={capacity:g}. Lower the reserve.")
     if initial is not None and not reserve <= initial <= capacity:
-        raise InputError(f"initial_kwh={initial:g} must lie between reserve_kwh={reserve:g} and capacity_kwh={capacity:g}.")
+        raise InputError(
+            f"initial_kwh={initial:g} must lie between reserve_kwh={reserve:g} and capacity_kwh={capacity:g}."
+        )
     return max(capacity / 2, reserve) if initial is None else initial

@@ -3,7 +3,21 @@
 import numpy as np
 
 from dc_envs.core.kernel import (
-    BAD_ACTION, COST, IDLE_COST, REWARD, ROW, SETTLEMENT, Array, Record, all_finite, lean, put, put_features, read_ahead, running, tick,
+    BAD_ACTION,
+    COST,
+    IDLE_COST,
+    REWARD,
+    ROW,
+    SETTLEMENT,
+    Array,
+    Record,
+    all_finite,
+    lean,
+    put,
+    put_features,
+    read_ahead,
+    running,
+    tick,
 )
 from dc_envs.physics.site import battery_power, bill, fullness, next_level
 

@@ -26,9 +26,13 @@ def choices(count: int) -> Array:
 
 
 class SiteTask(Task[C]):
+    days_ahead = 1  # how far the observed day-ahead prices reach
+
     def generate(self) -> Trace:
         config = self.config
-        return site_trace(config.trace_days or 730, config.step_minutes or 60, config.trace_seed, day_ahead=False)
+        return site_trace(
+            config.trace_days or 730, config.step_minutes or 60, config.trace_seed, day_ahead=self.days_ahead > 1
+        )
 
     def build_site(self) -> tuple[list[Field], list[features.Feature]]:
         """Set the site's tables, and return its fields of the observation."""
@@ -58,12 +62,14 @@ class SiteTask(Task[C]):
 
         seen = features.trace_calendar(trace) + features.price_features(price, self.step_s)
         for name in ("demand", "solar"):
-            both = features.with_history(Field(f"{name}_kw", "asinh", 2 * self.power_scale), trace.get(name), self.step_s)
+            both = features.with_history(
+                Field(f"{name}_kw", "asinh", 2 * self.power_scale), trace.get(name), self.step_s
+            )
             seen += both if name in trace.columns else both[:1]
         if config.price_is_day_ahead:
-            seen += features.day_ahead_features(price - levy, trace)
+            seen += features.day_ahead_features(price - levy, trace, self.days_ahead)
         elif "day_ahead_price" in trace.columns:
-            seen += features.day_ahead_features(trace.columns["day_ahead_price"], trace)
+            seen += features.day_ahead_features(trace.columns["day_ahead_price"], trace, self.days_ahead)
         if config.carbon_price_per_tonne:
             seen.append((Field("carbon_levy", "asinh", features.PRICE_SCALE), levy))
         return [Field("level_kwh", "linear", config.capacity_kwh), Field("peak_kw", "asinh", self.power_scale)], seen

@@ -85,7 +85,14 @@ class Drawing:
         return slice(first, first + length)
 
     def line(self, axis: Any, rows: slice, values: Array, label: str, colour: Any = None, **style: Any) -> None:
-        axis.plot(self.times[rows], values[rows], label=label, color=colour or self.colour.get(label), drawstyle="steps-post", **style)
+        axis.plot(
+            self.times[rows],
+            values[rows],
+            label=label,
+            color=colour or self.colour.get(label),
+            drawstyle="steps-post",
+            **style,
+        )
 
     def over_time(self, rows: slice, titles: dict[str, Any], names: list[str] | None = None) -> tuple[Figure, Any]:
         """A panel for each title. Its value is an `info` key or a function of `info`, drawn for each policy; or an array."""
@@ -109,9 +116,14 @@ def scores(drawing: Drawing) -> Chart:
     colours = [PALETTE[1] if name in drawing.agents else PALETTE[0] for name in table.index]
     axis.barh(range(len(table)), table["score"], color=colours, tick_label=list(table.index), height=0.65)
     axis.hlines(range(len(table)), table["score_low"], table["score_high"], color="#222222")
-    axis.set(xlim=(max(min(table["score_low"].min(), 0), -1) - 0.02, 1.02), xlabel="score: 0 is doing nothing, 1 is hindsight")
+    axis.set(
+        xlim=(max(min(table["score_low"].min(), 0), -1) - 0.02, 1.02),
+        xlabel="score: 0 is doing nothing, 1 is hindsight",
+    )
     axis.grid(axis="y", visible=False)
-    return Chart("Scores", "Baselines are blue and trained agents orange. Lines are 95% intervals; the axis stops at -1.", figure)
+    return Chart(
+        "Scores", "Baselines are blue and trained agents orange. Lines are 95% intervals; the axis stops at -1.", figure
+    )
 
 
 def learning(drawing: Drawing) -> Chart:
@@ -138,7 +150,9 @@ def cumulative(drawing: Drawing) -> Chart:
     axis.set_ylabel("saving over doing nothing")
     dated(axis)
     legend(axis)
-    return Chart("Cumulative saving", "Over the test split, for the leading policies; agents are means over seeds.", figure)
+    return Chart(
+        "Cumulative saving", "Over the test split, for the leading policies; agents are means over seeds.", figure
+    )
 
 
 def common_charts(drawing: Drawing) -> Iterator[Chart]:

@@ -47,7 +47,9 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
             "saving": summary["saving"].map(money.format),
             "of the bill": summary["saving_percent"].map("{:z.1f}%".format, na_action="ignore"),
             "score": summary["score"].map("{:z.3f}".format, na_action="ignore"),
-            "95% interval": [f"{a:z.3f} to {b:z.3f}" if a == a else "" for a, b in zip(summary["score_low"], summary["score_high"])],
+            "95% interval": [
+                f"{a:z.3f} to {b:z.3f}" if a == a else "" for a, b in zip(summary["score_low"], summary["score_high"])
+            ],
             "cost": summary["cost"].map(money.format),
             "leans on": summary["leans_on"],
         }
@@ -60,10 +62,16 @@ def caveats(board: Scoreboard) -> list[str]:
     if not board.can_save:
         notes.append(NOTHING_TO_SAVE)
     if trace.generated:
-        which = "The data is" if set(trace.generated) >= set(trace.columns) else f"These columns ({', '.join(trace.generated)}) are"
+        which = (
+            "The data is"
+            if set(trace.generated) >= set(trace.columns)
+            else f"These columns ({', '.join(trace.generated)}) are"
+        )
         notes.append(f"{which} generated, not recorded. Pass --set env.traces=FILE to use your own.")
     if board.runs["oracle"][0].facts.get("is_bound"):
-        notes.append("Here the oracle is only a lower bound on cost, so a score of 1 may be out of reach even in hindsight.")
+        notes.append(
+            "Here the oracle is only a lower bound on cost, so a score of 1 may be out of reach even in hindsight."
+        )
     return notes + list(getattr(problem_report(board.task), "remarks", lambda _: [])(board))
 
 
@@ -73,7 +81,11 @@ def run_page(experiment: Experiment, board: Scoreboard, summary: pd.DataFrame, f
     answer = f"Hindsight saves {shown.loc['oracle', 'saving']} on a do-nothing cost of {shown.loc['idle', 'cost']}."
     if drawing.ranked and board.can_save:
         best = shown.loc[name := drawing.ranked[0]]
-        lead = f"{name} saved the most" if drawing.summary.loc[name, "saving"] > 0 else f"No policy beat doing nothing. {name} came closest"
+        lead = (
+            f"{name} saved the most"
+            if drawing.summary.loc[name, "saving"] > 0
+            else f"No policy beat doing nothing. {name} came closest"
+        )
         answer = f"{lead}: {best['saving']}, a score of {best['score']} (95% interval {best['95% interval']}). {answer}"
     method = (
         f"Tested from {drawing.times[0]:%Y-%m-%d} to {drawing.times[-1]:%Y-%m-%d} in {len(board.windows)} episode(s); "
@@ -83,7 +95,9 @@ def run_page(experiment: Experiment, board: Scoreboard, summary: pd.DataFrame, f
     failed = [f"Failed and left out: {name}: {failure.message}" for name, failure in failures.items()]
     details = summary.drop(columns=MAIN_COLUMNS).map(number).rename(columns=lambda name: name.replace("_", " "))
     notes = {name: runs[0].facts["notes"] for name, runs in board.runs.items() if runs[0].facts["notes"]}
-    fitted = [(name, ", ".join(f"{key} = {number(value)}" for key, value in note.items())) for name, note in notes.items()]
+    fitted = [
+        (name, ", ".join(f"{key} = {number(value)}" for key, value in note.items())) for name, note in notes.items()
+    ]
     more: dict[str, Any] = {
         "More measures": details,
         "Fitted settings and solver figures": pd.DataFrame(fitted, columns=["policy", "values"]),

@@ -27,7 +27,9 @@ def week(drawing: Drawing, more: dict[str, Any]) -> Chart:
         "Grid draw less export, kW": lambda info: info["grid_kw"] - info["export_kw"],
     }
     figure, _ = drawing.over_time(drawing.stretch(), titles)
-    return Chart("A week in detail", "The test week whose possible saving is the median. Agents show their first seed.", figure)
+    return Chart(
+        "A week in detail", "The test week whose possible saving is the median. Agents show their first seed.", figure
+    )
 
 
 def figures(drawing: Drawing) -> Iterator[Chart]:

@@ -83,7 +83,9 @@ class DeferrableLyapunov(Policy):
             runs = [np.clip((draw - net) * hours, np.minimum(seen.due_kwh, most), most) for draw in draws]
         tie = slack(self.config.capacity_kwh, v * seen.price / 1000)
         tried = [
-            drift_plus_penalty(self.sites, hours, x, v, net + run / hours, seen.price, seen.get("carbon_levy"), tie, not self.printed)
+            drift_plus_penalty(
+                self.sites, hours, x, v, net + run / hours, seen.price, seen.get("carbon_levy"), tie, not self.printed
+            )
             for run in runs
         ]
         best = np.argmin([value - queues * run for (_, value), run in zip(tried, runs)], axis=0), np.arange(len(seen))

@@ -31,8 +31,18 @@ class DeferrableMPC(Planner):
         outlooks, actions = self.forecast.outlook(seen, firm - self.forecast.solar(seen)), np.empty((len(seen), 2))
         for i in range(len(seen)):
             program, outlook = Program(), one(outlooks, seen, i)
-            work = add_work(program, task, outlook.hours, demand[i], seen_earlier(task, seen, i), seen.backlog_kwh[i], outlook.value)
-            site = add_site(program, task.site, outlook, seen.level_kwh[i], seen.peak_kw[i], load=[(1, work.run_kw)], most_load_kw=work.most_kw)
+            work = add_work(
+                program, task, outlook.hours, demand[i], seen_earlier(task, seen, i), seen.backlog_kwh[i], outlook.value
+            )
+            site = add_site(
+                program,
+                task.site,
+                outlook,
+                seen.level_kwh[i],
+                seen.peak_kw[i],
+                load=[(1, work.run_kw)],
+                most_load_kw=work.most_kw,
+            )
             self.extend(program, seen, i, outlook, site)
             solution = self.solve(program, i)
             actions[i] = site.shares(solution)[0], work.actions(solution)[0]

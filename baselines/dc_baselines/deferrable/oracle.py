@@ -18,9 +18,18 @@ class DeferrableOracle(Oracle):
     def plan(self, start: int, end: int, seen: View) -> Plan:
         task, rows, program = self.task, self.task.signals[start:end], Program()
         outlook = what_happened(rows, rows["demand"] * (1 - self.config.deferrable_share))
-        work = add_work(program, task, task.hours, rows["demand"], true_earlier(task, start), seen.backlog_kwh[0], outlook.value)
+        work = add_work(
+            program, task, task.hours, rows["demand"], true_earlier(task, start), seen.backlog_kwh[0], outlook.value
+        )
         site = add_site(
-            program, task.site, outlook, seen.level_kwh[0], seen.peak_kw[0], load=[(1, work.run_kw)], most_load_kw=work.most_kw, exact=True
+            program,
+            task.site,
+            outlook,
+            seen.level_kwh[0],
+            seen.peak_kw[0],
+            load=[(1, work.run_kw)],
+            most_load_kw=work.most_kw,
+            exact=True,
         )
         solution = program.solve(seconds=SOLVER_SECONDS)
         return Plan(np.column_stack([site.shares(solution), work.actions(solution)]), solution.bound)

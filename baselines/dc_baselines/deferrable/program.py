@@ -35,7 +35,13 @@ class WorkVariables:
 
 
 def add_work(
-    program: Program, task: Any, hours: Any, demand_kw: Array, earlier: tuple[Array, Array], backlog: float, value: float,
+    program: Program,
+    task: Any,
+    hours: Any,
+    demand_kw: Array,
+    earlier: tuple[Array, Array],
+    backlog: float,
+    value: float,
     weight: float = 1.0,
 ) -> WorkVariables:
     """`earlier` is the demand before the plan, latest first, and the hours that each entry covers."""

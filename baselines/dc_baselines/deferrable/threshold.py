@@ -23,7 +23,9 @@ class DeferrableThreshold(Policy):
     sell_above: float
     run_below: float
 
-    def __init__(self, task: Any, low: Share | None = None, high: Share | None = None, run: Share | None = None) -> None:
+    def __init__(
+        self, task: Any, low: Share | None = None, high: Share | None = None, run: Share | None = None
+    ) -> None:
         """The options are quantiles of the training split's relative price, and are fitted unless given."""
         super().__init__(task)
         prices = relative_price(task.seen("train"))
@@ -36,5 +38,7 @@ class DeferrableThreshold(Policy):
     def act(self, seen: View) -> Array:
         price, share, hours = relative_price(seen), self.config.deferrable_share, self.task.hours
         free = np.maximum(seen.solar_kw - (1 - share) * seen.demand_kw, 0) * hours
-        work = np.where(price <= self.run_below, 1.0, work_action(free, share * seen.demand_kw * hours, seen.backlog_kwh))
+        work = np.where(
+            price <= self.run_below, 1.0, work_action(free, share * seen.demand_kw * hours, seen.backlog_kwh)
+        )
         return np.column_stack([battery_rule(self.task, seen, price <= self.buy_below, price > self.sell_above), work])

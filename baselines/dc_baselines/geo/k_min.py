@@ -66,9 +66,14 @@ class KMin(Policy):
         self.k, self.relative = k, not (as_published or bounds)
         prices = self.delivered(task.seen("train"))
         if self.relative:
-            lows, highs = (np.quantile(prices, q, axis=0).min(axis=1).clip(0.01) for q in ([0.01, 0.1, 0.25, 0.5, 0.7], [0.7, 0.9, 0.99]))
+            lows, highs = (
+                np.quantile(prices, q, axis=0).min(axis=1).clip(0.01)
+                for q in ([0.01, 0.1, 0.25, 0.5, 0.7], [0.7, 0.9, 0.99])
+            )
         else:
-            lows, highs = np.transpose([bounds or (max(prices.min(), price_floor or -np.inf), prices.max(axis=0).min())])
+            lows, highs = np.transpose(
+                [bounds or (max(prices.min(), price_floor or -np.inf), prices.max(axis=0).min())]
+            )
             if not 0 < lows[0] <= highs[0]:
                 raise InputError(
                     f"The published thresholds need 0 < m <= M for price + transfer cost, and here m = {lows[0]:g} and "
@@ -83,9 +88,15 @@ class KMin(Policy):
 
     def act(self, seen: View) -> Array:
         sites, hours, prices = self.task.sites, self.task.hours, self.delivered(seen)
-        up, down, level = sites["charge_efficiency"], sites["discharge_efficiency"], seen.level_kwh - sites["reserve_kwh"]
+        up, down, level = (
+            sites["charge_efficiency"],
+            sites["discharge_efficiency"],
+            seen.level_kwh - sites["reserve_kwh"],
+        )
         stock = np.clip(level * down / hours, 0, np.minimum(sites["discharge_kw"], self.task.links["capacity"]))
-        discharge = by_distance(self.task.links, seen.demand_kw, stock * (prices.min(axis=1, keepdims=True) > self.sell_above))
+        discharge = by_distance(
+            self.task.links, seen.demand_kw, stock * (prices.min(axis=1, keepdims=True) > self.sell_above)
+        )
         units = np.searchsorted(-thresholds(self.highest, self.lowest, self.k)[1], -prices / (up * down), side="right")
         room = units / self.k * (sites["capacity_kwh"] - sites["reserve_kwh"]) - (level - discharge * hours / down)
         charge = np.clip(room / (up * hours), 0, sites["charge_kw"])

@@ -15,6 +15,8 @@ class GeoOracle(Oracle):
     def plan(self, start: int, end: int, seen: View) -> Plan:
         task, rows, program = self.task, self.task.signals[start:end].T, Program()
         outlook = Outlook(task.hours, -rows["solar"], rows["price"], rows["levy"], rows["reference"][:, -1:])
-        actions = add_sites(program, task, outlook, task.rows["demand"][start:end], seen.level_kwh[0], seen.load_kw[0], True)
+        actions = add_sites(
+            program, task, outlook, task.rows["demand"][start:end], seen.level_kwh[0], seen.load_kw[0], True
+        )
         solution = program.solve(seconds=SOLVER_SECONDS)
         return Plan(actions(solution), solution.bound)

@@ -26,17 +26,23 @@ def add_sites(
         program.constrain([(1, rises), (-1, load), (1, shifted(load))], low=-first_step(loads, most.shape))
         program.constant -= config.migration_cost_per_mwh * (np.diff(served, prepend=loads.sum()).clip(0) * mwh).sum()
 
-    sites = {name: task.sites[name][:, None] if name in BATTERY else task.sites[name][0] for name in task.sites.dtype.names}
+    sites = {
+        name: task.sites[name][:, None] if name in BATTERY else task.sites[name][0] for name in task.sites.dtype.names
+    }
     lowest = None
     if exact and config.end_full:
         stride, steps = sites["charge_kw"] * sites["charge_efficiency"] * task.hours, np.arange(1, len(served) + 1)
         lowest = np.minimum(sites["capacity_kwh"] - stride * (len(served) - steps), levels[:, None] + stride * steps)
         lowest = np.maximum(lowest, sites["reserve_kwh"])
-    site = add_site(program, sites, outlook, levels[:, None], load=[(1, load)], most_load_kw=most, exact=exact, lowest_level=lowest)
+    site = add_site(
+        program, sites, outlook, levels[:, None], load=[(1, load)], most_load_kw=most, exact=exact, lowest_level=lowest
+    )
 
     def actions(solution: Solution) -> Array:
         power = site.power(solution)
-        pinned = np.maximum(solution[load] - np.where(power < -1e-6 * sites["discharge_kw"], -outlook.net_kw - power, 0), 0)
+        pinned = np.maximum(
+            solution[load] - np.where(power < -1e-6 * sites["discharge_kw"], -outlook.net_kw - power, 0), 0
+        )
         # Where load is left over, the pins are shares of it too; the sites are then full whatever they say.
         return np.vstack([site.shares(solution), pinned / np.maximum(pinned.sum(axis=0), 1e-9)]).T
 

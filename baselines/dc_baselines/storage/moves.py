@@ -8,7 +8,16 @@ Demand charges are left out here, and a sloped price is followed by chords.
 import numpy as np
 
 from dc_envs.core.kernel import Array, Record, clamp, compiled, lean
-from dc_envs.physics.site import NO_LIMIT, battery_power, bill, level_change, next_level, power_for, power_range, share_for
+from dc_envs.physics.site import (
+    NO_LIMIT,
+    battery_power,
+    bill,
+    level_change,
+    next_level,
+    power_for,
+    power_range,
+    share_for,
+)
 
 MOST_CORNERS = 24
 
@@ -54,7 +63,15 @@ def interpolate(levels: Array, values: Array, level: float) -> float:
 
 @lean
 def best_share(
-    site: Record, hours: float, level: float, net: float, price: float, levy: float, levels: Array, values: Array, work: Array
+    site: Record,
+    hours: float,
+    level: float,
+    net: float,
+    price: float,
+    levy: float,
+    levels: Array,
+    values: Array,
+    work: Array,
 ) -> float:
     """The action with the least cost now plus cost-to-go after. A tie goes to resting."""
     count = corners(site, hours, net, price, levy, work)
@@ -71,7 +88,9 @@ def best_share(
 
 
 @compiled
-def greedy(sites: Array, hours: float, level: Array, net: Array, price: Array, levy: Array, levels: Array, values: Array) -> Array:
+def greedy(
+    sites: Array, hours: float, level: Array, net: Array, price: Array, levy: Array, levels: Array, values: Array
+) -> Array:
     """`best_share` for a batch, each env with its own row of `values` over the same `levels`."""
     shares, work = np.empty(len(level)), np.empty((MOST_CORNERS, 2))
     for i in range(len(level)):
@@ -81,7 +100,9 @@ def greedy(sites: Array, hours: float, level: Array, net: Array, price: Array, l
 
 
 @lean
-def grid_backup(site: Record, hours: float, net: float, price: float, levy: float, after: Array, out: Array, work: Array) -> None:
+def grid_backup(
+    site: Record, hours: float, net: float, price: float, levy: float, after: Array, out: Array, work: Array
+) -> None:
     """The cost-to-go before a step, on the even grid of levels on which `after` gives it after the step."""
     size = len(after)
     spacing = max(site.capacity_kwh - site.reserve_kwh, 1e-9) / (size - 1)
@@ -119,5 +140,8 @@ def backups(sites: Array, hours: float, net: Array, price: Array, levy: Array, a
 
 def level_grid(site: Record, hours: float, size: int | None = None) -> Array:
     """Even levels; by default about four to a full step of the battery, or one when steps are short."""
-    room, stride = site["capacity_kwh"] - site["reserve_kwh"], max(site["charge_kw"], site["discharge_kw"], 1e-9) * hours
+    room, stride = (
+        site["capacity_kwh"] - site["reserve_kwh"],
+        max(site["charge_kw"], site["discharge_kw"], 1e-9) * hours,
+    )
     return np.linspace(site["reserve_kwh"], site["capacity_kwh"], size or int(np.clip(4 * room / stride, 8, 48)) + 1)

@@ -15,6 +15,7 @@ from dc_baselines.storage.program import Outlook, add_site, needs_program
 from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
 from dc_envs.core.program import Program, Solution
+from dc_envs.data.features import PUBLICATION_HOUR
 
 
 class Planner(Policy):
@@ -37,7 +38,9 @@ class SiteForecast:
     """Price, demand and solar from the present step on."""
 
     def __init__(self, task: Any, days: int = 1) -> None:
-        self.price, self.demand, self.solar = (Forecast(task, name, days) for name in ("price", "demand_kw", "solar_kw"))
+        self.price, self.demand, self.solar = (
+            Forecast(task, name, days) for name in ("price", "demand_kw", "solar_kw")
+        )
         self.hours = np.r_[task.hours, self.price.hours]
         self.billed_day_ahead = task.config.price_is_day_ahead
 
@@ -45,10 +48,14 @@ class SiteForecast:
         price = self.price(seen)
         if self.billed_day_ahead:  # what has been published needs no forecast
             ahead = seen.day_ahead_prices + seen.get("carbon_levy")[:, None]
-            ends = seen.hour[:, None] + np.cumsum(self.hours)[1 : ahead.shape[1] + 1]
-            known = ends <= np.where(seen.hour > 13 - 1e-4, 48, 24)[:, None] + 1e-4
-            price[:, 1 : ahead.shape[1] + 1][known] = ahead[known]
+            price = self.with_published(seen, price, ahead)
         return price
+
+    def with_published(self, seen: View, forecast: Array, ahead: Array) -> Array:
+        """`forecast`, with the observed day-ahead prices `ahead` in place of it where they are out."""
+        ends = seen.hour[:, None] + np.cumsum(self.hours)[1:]
+        known = ends <= np.where(seen.hour > PUBLICATION_HOUR - 1e-4, 48, 24)[:, None] + 1e-4
+        return np.column_stack([forecast[:, 0], np.where(known, ahead[:, : known.shape[1]], forecast[:, 1:])])
 
     def outlook(self, seen: View, net_kw: Array) -> Outlook:
         """For the whole batch; `one` picks an env's."""

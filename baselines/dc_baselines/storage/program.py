@@ -67,18 +67,26 @@ def add_site(
     mwh, value = weight * outlook.hours / 1000, weight * outlook.value / 1000
     level = np.clip(level, site["reserve_kwh"], site["capacity_kwh"])
     most_grid = np.minimum(np.maximum(net + most_load_kw + site["charge_kw"], 0), site["grid_limit_kw"])
-    most_spill, most_unmet = np.maximum(-net - site["export_kw"], 0), np.maximum(net + most_load_kw - site["grid_limit_kw"], 0)
+    most_spill, most_unmet = (
+        np.maximum(-net - site["export_kw"], 0),
+        np.maximum(net + most_load_kw - site["grid_limit_kw"], 0),
+    )
 
     charge = program.variables(shape, 0, site["charge_kw"])
     discharge = program.variables(shape, 0, site["discharge_kw"], site["wear_cost_per_mwh"] * mwh)
-    levels = program.variables(shape, site["reserve_kwh"] if lowest_level is None else lowest_level, site["capacity_kwh"])
+    levels = program.variables(
+        shape, site["reserve_kwh"] if lowest_level is None else lowest_level, site["capacity_kwh"]
+    )
     grid = program.variables(shape, 0, most_grid, price * mwh)
     export = program.variables(shape, 0, site["export_kw"], (outlook.levy - price) * mwh)
     spill = program.variables(shape, 0, most_spill)
     unmet = program.variables(shape, 0, most_unmet, site["unmet_price_per_mwh"] * mwh)
     flows = [(1, grid), (1, unmet), (1, discharge), (-1, charge), (-1, export), (-1, spill)]
     program.equate(flows + [(-coefficient, each) for coefficient, each in load], net)
-    stored = [(-outlook.hours * site["charge_efficiency"], charge), (outlook.hours / site["discharge_efficiency"], discharge)]
+    stored = [
+        (-outlook.hours * site["charge_efficiency"], charge),
+        (outlook.hours / site["discharge_efficiency"], discharge),
+    ]
     program.equate([(1, levels), (-1, shifted(levels)), *stored], first_step(1, shape) * level)
     program.pay(-value, levels[..., -1:])
     program.constant += np.broadcast_to(value * level, levels[..., -1:].shape).sum()
@@ -102,7 +110,9 @@ def add_site(
     program.constrain([(1, discharge), (-site["discharge_kw"], discharging)], high=0)
     program.constrain([(1, charging), (1, discharging)], high=1)
     if exact:
-        buying, spilling, short = (program.variables(shape, 0, most > 0, integer=True) for most in (most_grid, most_spill, most_unmet))
+        buying, spilling, short = (
+            program.variables(shape, 0, most > 0, integer=True) for most in (most_grid, most_spill, most_unmet)
+        )
         program.constrain([(1, grid), (-most_grid, buying)], high=0)
         program.constrain([(1, export), (site["export_kw"], buying)], high=site["export_kw"])
         program.constrain([(1, spill), (-most_spill, spilling)], high=0)

@@ -1,0 +1,70 @@
+"""Measures and figures for DataCenter-v0."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dc_agents.comparison import Scoreboard
+from dc_agents.report import sizing
+from dc_agents.report.charts import Chart, Drawing, legend
+from dc_agents.report.day_ahead import bill_by_parts, cvar, daily_costs, saving_of
+from dc_envs.core.kernel import Array
+
+PARTS = {
+    "day-ahead": ["day_ahead_cost"],
+    "real time": ["energy_cost"],
+    "waste": ["waste_cost"],
+    "late requests": ["late_cost"],
+    "switching": ["switch_cost"],
+    "other": ["carbon_cost", "peak_cost", "battery_cost", "unmet_cost"],
+}
+
+
+def by_day(hourly: Array) -> Array:
+    """Totals of each whole 24 hours, or of all if there are fewer."""
+    days = max(len(hourly) // 24, 1)
+    return hourly[: 24 * days].reshape(days, -1).sum(axis=1)
+
+
+def days_on_target(task: Any, info: dict[str, Array]) -> float:
+    return float(np.mean(by_day(info["late"] + info["refused"]) <= task.config.late_target * by_day(info["arrivals"])))
+
+
+def measures(task: Any, info: dict[str, Array]) -> dict[str, float]:
+    return sizing.measures(task, info) | {
+        "days_on_target": days_on_target(task, info),
+        "cvar_95": cvar(by_day(info["cost"])),
+    }
+
+
+def remarks(board: Scoreboard) -> Iterator[str]:
+    if {"separate", "chance_constrained"} <= board.runs.keys():
+        yield f"Deciding jointly saves {saving_of(board, 'chance_constrained', 'separate')} over separate."
+    for name, runs in board.runs.items():
+        if promised := runs[0].facts["notes"].get("promised_share_of_days"):
+            yield (
+                f"Under {name} the service target (at most {board.task.config.late_target:.0%} of a day's requests late) "
+                f"held on {days_on_target(board.task, board.info(name)):.1%} of test days, against 1 - alpha = {promised:.0%}."
+            )
+
+
+def figures(drawing: Drawing) -> Iterator[Chart]:
+    rows, name = drawing.stretch(), drawing.leaders[0]
+    titles = {
+        "Real-time price per MWh": drawing.board.info("idle")["price"],
+        "Servers on": "servers_on",
+        "Commitment, kW": "committed_kw",
+    }
+    figure, axes = drawing.over_time(rows, titles, [name])
+    axes[2].fill_between(
+        drawing.times[rows], drawing.board.info(name)["grid_kw"][rows], step="post", color="#dddddd", label="grid draw"
+    )
+    legend(axes[2])
+    yield Chart(
+        "Commitment against what happened",
+        "The leading policy, in the test week whose possible saving is the median.",
+        figure,
+    )
+    yield daily_costs(drawing, by_day)
+    yield bill_by_parts(drawing, PARTS)

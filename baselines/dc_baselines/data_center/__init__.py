@@ -1,0 +1,1 @@
+"""Policies for DataCenter-v0."""

@@ -1,0 +1,17 @@
+"""All servers on, and nothing deferred, stored or committed."""
+
+import numpy as np
+
+from dc_baselines.policy import Policy
+from dc_baselines.registry import register
+from dc_baselines.sizing.idle import all_on
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import View
+
+
+@register("idle", problem="data_center")
+class DataCenterIdle(Policy):
+    """All servers on; nothing deferred, stored or committed."""
+
+    def act(self, seen: View) -> Array:
+        return np.hstack([all_on(self.task, seen), np.zeros((len(seen), 3))])

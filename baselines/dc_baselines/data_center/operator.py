@@ -1,0 +1,129 @@
+"""What the two planners share. Once a day, when the day-ahead prices come out, they plan the next 24 hours' servers and
+the commitments for the 24 after. Every hour, MPC then runs the battery and the backlog around those commitments."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from dc_baselines.deferrable.mpc import DeferrableMPC
+from dc_baselines.forecast import Forecast, hour_of, seen_rows
+from dc_baselines.sizing.idle import offered_load
+from dc_baselines.sizing.promise import utilisation_for
+from dc_baselines.sizing.time_stable import stable_counts
+from dc_baselines.storage.mpc import SiteForecast
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import View
+from dc_envs.core.program import Program
+from dc_envs.data.features import PUBLICATION_HOUR
+from dc_envs.sizing.dynamics import apportion
+
+ScenarioCount = Annotated[int, Field(ge=1, le=1000)]
+
+
+def safe_utilisation(task: Any) -> Array:
+    """For each class, the utilisation at which time-stable sizing promises the env's `late_target`."""
+    config, fleet = task.config, task.workload
+    loads = fleet.rates[task.splits["train"]].mean(axis=0) * fleet.service_s
+    common = dict(late_share=config.late_target, speed=config.speed, work_distribution=config.work_distribution)
+    common["dispatch"] = config.dispatch.replace("shortest_queue", "round_robin")
+    return np.array(
+        [
+            utilisation_for(
+                mean_work=kind["mean"],
+                work_scv=round(kind["square"] / kind["mean"] ** 2 - 1, 9),
+                wait_limit_s=kind["wait_limit"],
+                servers=int(load) + 1,
+                **common,
+            )
+            for kind, load in zip(fleet.classes, loads)
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class TwoDays:
+    """Scenarios of shape (scenarios, 48 hours) from the present hour on."""
+
+    day_ahead: Array  # one row: published, or else forecast
+    price: Array
+    demand: Array
+    solar: Array
+    load: Array  # offered, in busy servers
+    needed: Array  # servers for the service target
+
+
+class Operator(DeferrableMPC):
+    memory_size = 49  # hours left in the plan; its commitments; its servers
+
+    def __init__(self, task: Any, scenarios: int, seed: int) -> None:
+        super().__init__(task)
+        self.count, self.seed, self.utilisation = scenarios, seed, safe_utilisation(task)
+        self.far, self.rates = SiteForecast(task, 2), Forecast(task, "arrival_rate", 2)
+        self.day_ahead = Forecast(task, "day_ahead_price", 2) if task.config.day_ahead else None
+
+    def daily(self, seen: View, days: TwoDays) -> tuple[Array, Array]:
+        """For one env: commitments for hours 24 to 47, and planned servers for hours 0 to 23."""
+        raise NotImplementedError
+
+    def servers(self, needed: Array, planned: Array) -> Array:
+        """How many to have on now, in all."""
+        return needed
+
+    def fleet_kw(self, servers: Any, load: Any) -> Array:
+        config = self.config
+        return config.pue * (
+            config.idle_kw * servers + (config.busy_kw - config.idle_kw) * np.minimum(load, config.servers)
+        )
+
+    def needed(self, loads: Array) -> Array:
+        """Servers by class, for loads whose last axis is the class."""
+        return stable_counts(self.config, (loads / self.utilisation).reshape(-1, loads.shape[-1]), 1).reshape(
+            loads.shape
+        )
+
+    def two_days(self, seen: View) -> TwoDays:
+        """The forecasts, plus their errors on training days at this hour, centred."""
+        hours, rng = self.rates.error_hours, np.random.default_rng(self.seed)
+        rows = np.flatnonzero(hours == hour_of(seen)[0]) if len(hours) >= 24 else np.arange(len(hours))
+        rows = rng.choice(rows, self.count, replace=len(rows) < self.count)
+        price, demand, solar, rates = (
+            forecast(seen, forecast.errors[rows] - forecast.errors[rows].mean(axis=0))[..., :48]
+            for forecast in (self.far.price, self.far.demand, self.far.solar, self.rates)
+        )
+        ahead = self.far.with_published(seen, self.day_ahead(seen), seen.day_ahead_prices) if self.day_ahead else price
+        loads = rates.transpose(0, 2, 1) * self.task.workload.service_s
+        needed = np.minimum(self.needed(loads).sum(axis=2), self.config.servers)
+        return TwoDays(ahead[0, :48], price, demand, solar, loads.sum(axis=2), needed)
+
+    def act(self, seen: View) -> Array:
+        left, commitments, planned = seen.memory[:, 0], seen.memory[:, 1:25], seen.memory[:, 25:]
+        for i in np.flatnonzero((left <= 0) | (hour_of(seen) == PUBLICATION_HOUR)):
+            one = seen_rows(seen, [i])
+            left[i], (commitments[i], planned[i]) = 24, self.daily(one, self.two_days(one))
+        now = np.arange(len(seen)), 24 - left.astype(int)
+        left -= 1
+        fleet, loads = self.task.workload, offered_load(self.task, seen)
+        needed = self.needed(loads)
+        totals = np.minimum(self.servers(needed.sum(axis=1), planned[now]), fleet.size)
+        counts = np.array([row if row.sum() == n else apportion(row + 1e-9, int(n)) for row, n in zip(needed, totals)])
+
+        ahead = self.rates(seen)[..., :25].transpose(0, 2, 1) * fleet.service_s
+        on = np.column_stack([totals, np.minimum(self.needed(ahead[:, 1:]).sum(axis=2), fleet.size)])
+        self.committed = np.column_stack([seen.committed_kw, commitments[now]])
+        battery, work = self.plan(seen, self.fleet_kw(on, ahead.sum(axis=2))).T
+        commit = commitments[now] / np.maximum(seen.commit_limit_kw, 1e-9)
+        return np.column_stack([fleet.actions(counts, seen.arrival_rate), work, battery, commit])
+
+    def extend(self, program: Program, seen: View, i: int, outlook: Any, site: Any) -> None:
+        if self.day_ahead:
+            ahead = np.r_[seen.day_ahead_price[i], seen.day_ahead_prices[i, :24]]
+            use_commitments(program, site.grid, outlook.price - outlook.levy, ahead, self.committed[i], 1)
+
+
+def use_commitments(program: Program, grid: Array, price: Array, day_ahead: Array, most: Any, weight: float) -> Array:
+    """Variables for committed energy that is used. It saves the real-time price and the penalty for waste."""
+    used = program.variables(grid.shape, 0, most, -weight * np.maximum(price + np.maximum(day_ahead, 0), 0) / 1000)
+    program.constrain([(1, used), (-1, grid)], high=0)
+    return used

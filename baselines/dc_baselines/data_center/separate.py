@@ -1,0 +1,44 @@
+"""Decide one thing after another: time-stable sizing for the service target; stochastic procurement for the demand that
+results; then MPC for the battery and the backlog."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from dc_baselines.data_center.operator import Operator, ScenarioCount, TwoDays
+from dc_baselines.day_ahead.solver import SolverOptions, solve
+from dc_baselines.registry import register
+from dc_envs.core.kernel import Array
+from dc_envs.core.layout import View
+from dc_envs.day_ahead.config import DayRules
+from dc_envs.day_ahead.recourse import Scenarios
+
+
+@register("separate", problem="data_center")
+class Separate(Operator):
+    """Sizing, then procurement, then the battery."""
+
+    def __init__(self, task: Any, scenarios: ScenarioCount = 20, seed: NonNegativeInt = 0) -> None:
+        super().__init__(task, scenarios, seed)
+        config, shared = task.config, {"charge_kw", "discharge_kw", "charge_efficiency", "discharge_efficiency"}
+        self.room = config.capacity_kwh - config.reserve_kwh
+        self.rules = DayRules(
+            **config.model_dump(include=shared), capacity_kwh=self.room, shift_hours=0, shift_window_hours=1
+        )
+
+    def daily(self, seen: View, days: TwoDays) -> tuple[Array, Array]:
+        if not self.config.day_ahead:
+            return np.zeros(24), np.zeros(24)
+        demand = days.demand + self.fleet_kw(days.needed, days.load)
+        tomorrow = Scenarios(
+            days.day_ahead[24:], days.price[:, 24:], demand[:, 24:], days.solar[:, 24:], seen.reference_price[0]
+        )
+        plan = solve(
+            self.rules,
+            tomorrow,
+            self.room / 2,
+            seen.commit_limit_kw.repeat(24),
+            SolverOptions(method="deterministic_equivalent"),
+        )
+        return plan.committed_kw, np.zeros(24)

@@ -1,0 +1,1 @@
+"""Servers, deferrable work, the battery and both markets together."""

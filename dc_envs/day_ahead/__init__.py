@@ -1,0 +1,1 @@
+"""Buying tomorrow's energy today."""

@@ -1,0 +1,125 @@
+"""The second stage of Kwon (2017, 5.9-5.17) as part of a linear program, for any number of scenarios.
+
+Load is shifted within its day only. Solar beyond the demand is spilled for nothing; any other surplus is wasted at the
+day-ahead price, or at zero if that is negative, and only committed energy and solar can be. As in the paper, the
+battery may charge and discharge in one hour.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dc_envs.core.kernel import Array
+from dc_envs.core.program import Program, Solution, first_step, shifted
+from dc_envs.day_ahead.dynamics import LEVEL, SLOTS, VECTORS
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Hourly values of shape (scenarios, hours); `day_ahead` has one row's shape. `value` is per MWh stored at the end."""
+
+    day_ahead: Array
+    price: Array
+    demand: Array
+    solar: Array
+    value: float
+
+    def __len__(self) -> int:
+        return len(self.price)
+
+    def __getitem__(self, which: Any) -> "Scenarios":
+        return Scenarios(self.day_ahead, self.price[which], self.demand[which], self.solar[which], self.value)
+
+    def mean(self) -> "Scenarios":
+        price, demand, solar = (signal.mean(axis=0, keepdims=True) for signal in (self.price, self.demand, self.solar))
+        return Scenarios(self.day_ahead, price, demand, solar, self.value)
+
+    @classmethod
+    def of(cls, rows: Array, value: float) -> "Scenarios":
+        """The one scenario that happened."""
+        return cls(rows["day_ahead"], rows["price"][None], rows["demand"][None], rows["solar"][None], value)
+
+
+@dataclass(frozen=True)
+class Recourse:
+    bought: Array
+    wasted: Array
+    waiting: Array
+    level: Array
+
+
+def add_battery(program: Program, rules: Any, shape: tuple[int, ...], level: float) -> tuple[Array, Array, Array]:
+    charge, discharge, levels = (
+        program.variables(shape, 0, most) for most in (rules.charge_kw, rules.discharge_kw, rules.capacity_kwh)
+    )
+    stored = [(-rules.charge_efficiency, charge), (1 / rules.discharge_efficiency, discharge)]
+    program.equate(
+        [(1, levels), (-1, shifted(levels)), *stored], first_step(np.clip(level, 0, rules.capacity_kwh), shape)
+    )
+    return charge, discharge, levels
+
+
+def add_recourse(
+    program: Program,
+    rules: Any,
+    scenarios: Scenarios,
+    committed: Array,
+    shiftable: Array,
+    level: float,
+    weight: float = 1.0,
+    inequalities: Collection[str] = (),
+    day: Array | None = None,
+) -> Recourse:
+    """`committed` and `shiftable` are variables that broadcast to the scenarios' shape; `day` numbers each hour's day."""
+    demand, shape, window = scenarios.demand, scenarios.demand.shape, rules.shift_window_hours
+    day = np.zeros(shape[1], int) if day is None else day
+    committed, shiftable, surplus = (
+        np.broadcast_to(committed, shape),
+        np.broadcast_to(shiftable, shape),
+        np.maximum(scenarios.solar - demand, 0),
+    )
+    totals = np.cumsum(demand, axis=1)
+    allowed = rules.shift_share * (totals - (totals - demand)[:, np.searchsorted(day, day)])
+    later = np.arange(shape[1])[:, None] + np.arange(1, window + 1)
+
+    bought = program.variables(shape, cost=weight * scenarios.price / 1000)
+    wasted = program.variables(shape, cost=weight * np.maximum(scenarios.day_ahead, 0) / 1000)
+    spilled, waiting = program.variables(shape, 0, surplus), program.variables(shape, 0, allowed)
+    moved = program.variables(
+        (*shape, window), 0, np.where(later < np.searchsorted(day, day, "right")[:, None], np.inf, 0)
+    )
+    landed = np.stack([shifted(moved[..., k], k + 1) for k in range(window)], axis=-1)
+    charge, discharge, levels = add_battery(program, rules, shape, level)
+    program.pay(-weight * scenarios.value / 1000, levels[:, -1])
+    program.constant += weight * scenarios.value / 1000 * level * len(scenarios)
+
+    supply = [(1, bought), (1, committed), (-1, wasted), (-1, spilled), (1, discharge), (-1, charge)]
+    program.equate([*supply, (1, waiting), (-1, shifted(waiting))], demand - scenarios.solar)
+    program.equate([(1, waiting), (-1, shifted(waiting)), (-1, moved), (1, landed)])
+    program.constrain([(1, wasted), (-1, committed)], high=scenarios.solar - surplus)
+    program.constrain([(-np.minimum(demand, allowed), shiftable), (1, moved)], high=0)  # 5.11, with the least big-M
+    before, own = allowed - rules.shift_share * demand, (-rules.shift_share * demand, shiftable)
+    if "5.33" in inequalities:
+        program.constrain([own, (1, shifted(waiting)), (1, moved), (-1, landed)], high=before)
+    if "5.34" in inequalities:
+        program.constrain([own, (1, waiting)], high=before)
+    return Recourse(bought, wasted, waiting, levels)
+
+
+def optimal_flows(rules: Any, rows: Array, committed: Array, shiftable: Array, level: float, value: float) -> Array:
+    """As `dynamics.play`, but knowing the whole day."""
+    program, flows = Program(), np.zeros((len(VECTORS), SLOTS))
+    fixed = (program.variables(len(rows), values, values) for values in (committed, shiftable))
+    day = add_recourse(program, rules, Scenarios.of(rows, value), next(fixed), next(fixed), level)
+    solution: Solution = program.solve()
+    shifts = np.diff(solution[day.waiting[0]], prepend=0)
+    flows[: LEVEL + 1, : len(rows)] = (
+        committed,
+        solution[day.bought[0]],
+        solution[day.wasted[0]],
+        shifts,
+        solution[day.level[0]].clip(0, rules.capacity_kwh),
+    )
+    return flows
