@@ -1,7 +1,8 @@
 """Gymnasium environments for data-center energy control. Importing the package registers them."""
 
 from dc_envs.data.markov import MarkovModel
+from dc_envs.data.series import read_series
 from dc_envs.errors import InputError
 from dc_envs.registry import register_variant
 
-__all__ = ["InputError", "MarkovModel", "register_variant"]
+__all__ = ["InputError", "MarkovModel", "read_series", "register_variant"]

@@ -15,7 +15,7 @@ from dc_baselines.registry import check_options, policies
 from dc_envs.core.config import Settings
 from dc_envs.core.env import env_type, make_task
 from dc_envs.core.task import AnyTask
-from dc_envs.data.files import decode_text
+from dc_envs.data.reading.files import to_utf8
 from dc_envs.errors import InputError, unknown
 
 FORMAT = 1
@@ -153,7 +153,7 @@ def load_experiment(source: str, settings: Sequence[str] = (), **overrides: Any)
         raise unknown("experiment or file", source, shipped())
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path} is over {MOST_BYTES:,} bytes, too large for an experiment. Is it a trace?")
-    values = parse_yaml(decode_text(path.read_bytes(), str(path)), str(path))
+    values = parse_yaml(to_utf8(path.read_bytes(), str(path)).decode(), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} must be a YAML mapping with at least `env`. See configs/storage.yaml.")
     if values.get("format", FORMAT) != FORMAT:

@@ -41,6 +41,8 @@ class Forecast:
             self.fit(seen_rows(seen, rows), future)
 
     def units(self, seen: View) -> tuple[Array, Array]:
+        if self.name == "arrival_rate":  # traffic changes in proportion, and its level drifts by orders of magnitude
+            return seen.arrival_rate[..., None], (seen.arrival_rate + 0.1 * self.mean + 1e-9)[..., None] / 5
         if self.never_negative:
             return self.mean[:, None], self.deviation[:, None]
         return seen.reference_price[:, None, None], seen.price_spread[:, None, None]
@@ -49,7 +51,7 @@ class Forecast:
         centre, scale = self.units(seen)
         shape = len(seen), len(self.mean)
         signals = (np.concatenate([getattr(seen, f).reshape(*shape, -1) for f in self.fields], axis=2) - centre) / scale
-        if not self.never_negative:
+        if not self.never_negative or self.name == "arrival_rate":
             signals = bend(signals, self.knee or 3)  # a spike says less about tomorrow than its size suggests
         weekday = np.broadcast_to(3 * np.eye(7)[np.rint(seen.weekday).astype(int), None], (*shape, 7))
         return np.concatenate([signals, weekday, np.full((*shape, 1), 30.0)], axis=2)  # large, so barely penalised

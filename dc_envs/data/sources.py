@@ -1,25 +1,38 @@
 """From the `traces` keyword to a trace."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from dc_envs.core.config import Config
+from dc_envs.data.join import implausible, join
 from dc_envs.data.markov import MarkovModel
+from dc_envs.data.reading.files import check_size
 from dc_envs.data.tables import as_trace
 from dc_envs.data.trace import Trace, check_step, resample
-from dc_envs.errors import InputError
+from dc_envs.errors import InputError, listing
 
 
 def load_trace(config: Config, generate: Callable[[], Trace]) -> Trace:
-    step_s = check_step(config.step_minutes * 60) if config.step_minutes else None
+    step_s, doubts = check_step(config.step_minutes * 60) if config.step_minutes else None, []
     if config.traces is None:
         trace = generate()
     elif isinstance(config.traces, MarkovModel):
         trace = config.traces.sample(config.trace_days or 730, config.trace_seed)
+    elif isinstance(config.traces, Mapping):
+        joined = join(config.traces, config.timezone, step_s)
+        trace, doubts = joined.trace, joined.doubts + [f"Filled gaps: {listing(joined.filled)}."] * bool(joined.filled)
     else:
-        trace = as_trace(config.traces, config.timezone, step_s)
-        if config.demand_kw is not None and "demand" in trace.columns:
-            raise InputError("The trace has a demand column and demand_kw is set too. Drop one of them.")
+        trace = as_trace(config.traces, config.timezone)
+    for doubt in doubts + (
+        implausible(trace, config.timezone is not None) if isinstance(config.traces, Mapping) else []
+    ):
+        warnings.warn(doubt, stacklevel=2)
+    check_size("The resampled trace", rows=len(trace) * trace.step_s // (step_s or trace.step_s))
     trace = resample(trace, step_s or trace.step_s)
-    return trace if config.demand_kw is None else trace.adding({"demand": np.full(len(trace), config.demand_kw)})
+    if config.demand_kw is None:
+        return trace
+    if config.demand_kw and "demand" in trace.columns and not trace.generated:
+        raise InputError("The trace has a demand column and demand_kw is set too. Drop one of them.")
+    return trace.adding({"demand": np.full(len(trace), config.demand_kw)})

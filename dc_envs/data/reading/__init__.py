@@ -1,0 +1,1 @@
+"""From a file as people download it to values on equal intervals: files, then tables, then stamps and numbers."""

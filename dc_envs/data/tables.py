@@ -1,0 +1,152 @@
+"""A trace from one table whose columns are already the signals."""
+
+import re
+import warnings
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dc_envs.data.reading.cells import key, words
+from dc_envs.data.reading.grid import Grid
+from dc_envs.data.reading.numbers import read_numbers
+from dc_envs.data.reading.stamps import Stamps, read_stamps
+from dc_envs.data.reading.table import Table, read_table
+from dc_envs.data.reading.units import PRICE_WORDS, Unit, is_unit
+from dc_envs.data.reading.zones import ClockMismatch, as_times, offsets_at, zone_named
+from dc_envs.data.series import ReadOptions, on_grid, unit_of, value_columns
+from dc_envs.data.trace import NEVER_NEGATIVE, Trace
+from dc_envs.errors import InputError, listing
+
+SIGNALS = ("price", "day_ahead_price", "demand", "solar", "carbon")
+PREFIXES = ("price", "solar", "carbon", "arrivals")
+KINDS = {
+    "price": ["price"],
+    "day": ["price"],
+    "demand": ["power", "energy"],
+    "solar": ["power", "energy"],
+    "carbon": ["carbon"],
+}
+GRIDSTATUS = {"lmp": "price", "spp": "price", "load": "demand"}  # its loads are in MW
+PRICE_PARTS = {"energy", "congestion", "loss", "ghg"}
+
+
+def signal_named(header: str) -> str | None:
+    """The trace column that a header stands for, in any letter case and with or without a unit."""
+    name = re.sub(r" [(\[][^()\[\]]*[)\]]$", "", header).strip()
+    if (plain := re.sub(r"[- ]", "_", key(name))) in SIGNALS:
+        return plain
+    for signal in SIGNALS:
+        if plain.startswith(f"{signal}_") and is_unit(name[len(signal) + 1 :]):
+            return signal
+    prefix, _, suffix = name.partition("_")
+    return f"{key(prefix)}_{suffix}" if key(prefix) in PREFIXES and suffix else None
+
+
+def check_kind(where: str, signal: str, kind: str | None) -> None:
+    if kind and kind not in KINDS.get(signal.partition("_")[0], []):
+        raise InputError(
+            f"{where} has a unit of {kind}, which does not suit {signal!r}. Choose another column, or correct the unit."
+        )
+
+
+def _by_location(table: Table) -> Table:
+    """gridstatus's long table of prices, with a column for each location."""
+    price = next((name for name in table.kinds if GRIDSTATUS.get(key(name)) == "price"), None)
+    if not (price and {"Location", "Interval Start"} <= table.kinds.keys()) or table.frame["Location"].nunique() < 2:
+        return table
+    if table.frame.duplicated(["Interval Start", "Location"]).any():
+        return table
+    wide = table.frame.assign(value=read_numbers(table, price)).pivot(
+        index="Interval Start", columns="Location", values="value"
+    )
+    return replace(table, frame=wide.add_prefix("price_").reset_index())
+
+
+def _signals(table: Table, stamps: Stamps) -> dict[str, tuple[str, Unit | None]]:
+    """For each signal in the table, its header and unit."""
+    numbers, found = value_columns(table, stamps), dict[str, tuple[str, Unit | None]]()
+    for header in table.kinds:
+        if header not in stamps.parts and (signal := signal_named(header)):
+            if signal in found:
+                raise InputError(
+                    f"{table.source}: both {found[signal][0]!r} and {header!r} stand for {signal}. Remove one."
+                )
+            own_name = signal not in SIGNALS and header.endswith(signal.partition("_")[2])  # a site's name is no unit
+            found[signal] = header, None if own_name else unit_of(table, header, None)
+    others = [header for header in numbers if not signal_named(header)]
+    for header in list(others):
+        signal = GRIDSTATUS.get(key(header)) if "Interval Start" in table.kinds or key(header) != "load" else None
+        unit = Unit("power", 1000) if signal == "demand" else unit_of(table, header, None)
+        if len(numbers) == 1 and ((unit and unit.kind == "price") or words(header) & PRICE_WORDS):
+            signal = "price"
+        if signal and signal not in found:
+            found[signal] = header, unit
+            others.remove(header)
+        elif near := get_close_matches(key(header), set(SIGNALS) - found.keys(), 1, 0.8):
+            raise InputError(f"{table.source} has a column {header!r}. Did you mean {near[0]!r}? Rename or remove it.")
+    if not found:
+        raise InputError(
+            f"{table.source} has none of the trace columns ({', '.join(SIGNALS)}, price_<site>, arrivals_<class>) among "
+            f"{listing(table.kinds)}. Rename its columns, or read it with `dc-envs data`."
+        )
+    if ignored := [
+        header
+        for header in others
+        if key(header) not in PRICE_PARTS and not re.match(r"column \d|unnamed", key(header))
+    ]:
+        warnings.warn(f"{table.source}: ignoring {listing(ignored)}, which are not trace columns.", stacklevel=2)
+    for signal, (header, unit) in found.items():
+        check_kind(f"{table.source}: {header!r}", signal, unit and unit.kind)
+    return found
+
+
+def _check_values(table: Table, grid: Grid, names: list[str], wall: pd.DatetimeIndex) -> None:
+    if (missing := np.isnan(grid.values)).any():
+        at, column = np.argwhere(missing)[0]
+        gap = at and grid.rows[at] == grid.rows[at - 1]
+        what = (
+            f"there is a gap after this row, from {wall[at]}"
+            if gap
+            else f"{names[column]!r} is missing (NaN) at {wall[at]}"
+        )
+        raise InputError(
+            f"{table.at(int(grid.rows[at]))}: {what}. A trace needs a value in every interval. Fill gaps with `dc-envs data`; "
+            "if this is where the clocks go forward, pass the site's timezone."
+        )
+    for name, values in zip(names, grid.values.T):
+        if name.startswith(NEVER_NEGATIVE) and values.min() < 0:
+            at = int((values < 0).argmax())
+            raise InputError(
+                f"{table.at(int(grid.rows[at]))}: {name!r} is {values[at]:g}, and cannot be negative. Correct it."
+            )
+
+
+def as_trace(source: Any, timezone: str | None = None) -> Trace:
+    """The calendar is `timezone` if given, and otherwise the clock that the stamps are written on."""
+    if isinstance(source, Trace):
+        return source
+    table = _by_location(read_table(source))
+    try:
+        stamps = read_stamps(table, None, None, None)
+        found = _signals(table, stamps)
+        units = dict(found.values())
+        # A table with 24 hours in every day is on a wall clock that never changes, whatever the site's zone.
+        steps = np.diff(np.sort(stamps.local))
+        even = len(steps) > 0 and steps[0] > 0 and (steps == steps[0]).all()
+        grid, offsets = on_grid(table, stamps, units, ReadOptions(timezone=None if even else timezone))
+    except InputError as error:
+        if isinstance(error, ClockMismatch) or not re.search(
+            r"(where|year|day_first|decimal|stamps|unit)=", str(error)
+        ):
+            raise
+        raise InputError(
+            f"{error} To pass that, name the file by column: traces={{'price': {{'file': ..., ...}}}}."
+        ) from None
+    starts, zone = grid.starts, timezone and zone_named(timezone)
+    wall = as_times(starts if offsets is None else starts + (offsets_at(starts, zone) if zone else offsets[grid.rows]))
+    _check_values(table, grid, list(found), wall)
+    columns = {name: np.ascontiguousarray(values) for name, values in zip(found, grid.values.T)}
+    return Trace(wall, grid.step_s, columns, None if offsets is None else pd.Timestamp(grid.first, unit="s"))
