@@ -1,12 +1,10 @@
 """The environment ids."""
 
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
 
 from dc_envs.core.env import env_type
-from dc_envs.core.vector import VectorEnv
 
 ENVIRONMENTS = {
     "dc_envs/Storage-v0": "dc_envs.storage.env:StorageEnv",
@@ -19,12 +17,12 @@ ENVIRONMENTS = {
 }
 
 
-def _register(env_id: str, entry_point: Any, base: str, keywords: dict[str, Any]) -> None:
+def _register(env_id: str, entry_point: Any, keywords: dict[str, Any]) -> None:
     # The envs check call order and actions themselves; Gymnasium's wrappers for that would double a step's time.
     gym.register(
         env_id,
         entry_point,
-        vector_entry_point=partial(VectorEnv, base),
+        vector_entry_point=f"{entry_point}Vector",
         order_enforce=False,
         disable_env_checker=True,
         kwargs=keywords,
@@ -35,8 +33,8 @@ def register_variant(env_id: str, base: str, **keywords: Any) -> None:
     """Register `base` under your own id with other default keywords, in its single and its vector form."""
     entry, defaults = env_type(base)
     entry.task_type.config_type.parse({**defaults, **keywords})
-    _register(env_id, gym.spec(base).entry_point, base, {**defaults, **keywords})
+    _register(env_id, gym.spec(base).entry_point, {**defaults, **keywords})
 
 
 for _id, _entry_point in ENVIRONMENTS.items():
-    _register(_id, _entry_point, _id, {})
+    _register(_id, _entry_point, {})

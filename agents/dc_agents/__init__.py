@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dc_agents.agent import load_agent
     from dc_agents.comparison import compare
+    from dc_agents.datasets import record_dataset
     from dc_agents.training import train
     from dc_agents.vec_env import make_vec_env
 
-__all__ = ["compare", "load_agent", "make_vec_env", "train"]
-_HOMES = {"compare": "comparison", "load_agent": "agent", "make_vec_env": "vec_env", "train": "training"}
+__all__ = ["compare", "load_agent", "make_vec_env", "record_dataset", "train"]
+_HOMES = {
+    "compare": "comparison",
+    "load_agent": "agent",
+    "make_vec_env": "vec_env",
+    "record_dataset": "datasets",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -102,6 +103,101 @@ def run(
         console.print(f"{name} leans on a baseline: {leans_on}.")
     for caveat in caveats(board):
         console.print(caveat)
+    _conclude(out / "report.html", failures)
+
+
+@app.command()
+def data(
+    files: Annotated[
+        list[str], typer.Argument(metavar="COLUMN=FILE...", help="For example price=prices.xlsx demand=meter.csv.")
+    ],
+    out: Annotated[Path, typer.Option(help="The trace table to write, as .csv or .csv.gz; a picture goes beside it.")],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="COLUMN.OPTION=VALUE", help="A reading option: price.unit=ct/kWh."),
+    ] = None,
+    timezone: Annotated[str | None, typer.Option(help="The site's zone, and that of files that name none.")] = None,
+    step_minutes: Annotated[
+        float | None, typer.Option(min=0.01, help="The table's step; by default the first file's.")
+    ] = None,
+    fill_hours: Annotated[float, typer.Option(min=0, help="The longest gap to fill.")] = 3,
+) -> None:
+    """Join downloaded files into one trace table."""
+    from dc_agents.data_command import make_table
+
+    make_table(files, settings or [], out, timezone, step_minutes, fill_hours)
+
+
+@app.command()
+def tune(
+    experiment: Source,
+    out: Out,
+    policy: Annotated[str, typer.Option(help="The recipe to tune.")] = "ppo",
+    trials: Annotated[int, typer.Option(min=1)] = 20,
+    settings: Sets = None,
+    jobs: Jobs = None,
+    ray: Ray = None,
+    modules: Imports = None,
+) -> None:
+    """Search an agent's hyperparameters on the validation split."""
+    from dc_agents import tuning
+    from dc_agents.parallel import Workers
+    from dc_agents.report.page import number
+    from dc_agents.terminal import console, show
+
+    imported = _imported(modules)
+    table = tuning.tune(_experiment(experiment, settings), policy, trials, out, Workers(jobs, ray), imported)
+    show(table.head(10).astype(object).map(number))
+    console.print(f"Run the best with: dc-envs run {out / 'tuned.yaml'} --out DIR", soft_wrap=True)
+
+
+@app.command()
+def sweep(
+    experiment: Source,
+    out: Out,
+    grid: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B", help="A setting and its values: env.capacity_kwh=500,1000.")
+    ] = None,
+    settings: Sets = None,
+    policies: Policies = None,
+    seeds: Seeds = None,
+    jobs: Jobs = None,
+    ray: Ray = None,
+    modules: Imports = None,
+) -> None:
+    """Run an experiment at every point of a grid of settings."""
+    from dc_agents import sweep as sweeps
+    from dc_agents.experiment import assignments, parse_yaml
+    from dc_agents.parallel import Workers
+    from dc_agents.terminal import show
+
+    imported, base = _imported(modules), _experiment(experiment, settings, policies, seeds)
+    axes = {key: parse_yaml(f"[{text}]", f"--grid {key}") for key, text in assignments(grid or [], "--grid").items()}
+    table, failures = sweeps.sweep(base.setting({"grid": base.grid | axes}), out, Workers(jobs, ray), imported)
+    show(table)
+    _conclude(out / "report.html", failures)
+
+
+@app.command()
+def reproduce(
+    name: Annotated[
+        str | None, typer.Argument(help="A paper (urgaonkar, chau_yang, kwon) or a chapter (kwon_4); by default all.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A new folder for the page; by default one under runs/.")] = None,
+    traces: Annotated[
+        list[Path] | None,
+        typer.Option(help="Your own trace table; repeat for several. Each study takes one with its columns."),
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Rerun the papers' experiments, and give a verdict on each claim."""
+    from dc_agents.parallel import Workers
+    from dc_agents.reproduce import reproduce as rerun
+    from dc_agents.terminal import show
+
+    out = out or Path("runs", time.strftime("reproduce-%Y%m%d-%H%M%S"))
+    table, failures = rerun(name, out, traces or [], Workers(jobs))
+    show(table[["source", "claim", "verdict"]])
     _conclude(out / "report.html", failures)
 
 

@@ -109,11 +109,9 @@ class _Function:
         return (actions.reshape(len(obs), *self.shape) if actions[0].size == np.prod(self.shape) else actions), None
 
 
-def play(task: AnyTask, name: str, policy: Any, windows: Array) -> Played:
+def as_policy(task: AnyTask, name: str, policy: Any) -> Any:
+    """A baseline's name or a plain function as something with `predict`."""
     policy = build(policy, task) if isinstance(policy, str) else policy
-    if isinstance(policy, Oracle):
-        outs, is_bound = type(policy)(task).play(windows)
-        return Played(outs, {"is_bound": is_bound or task.choices is not None})
     observations, actions = task.spaces()
     if not hasattr(policy, "predict"):
         if not callable(policy):
@@ -126,6 +124,13 @@ def play(task: AnyTask, name: str, policy: Any, windows: Array) -> Played:
             f"{name!r} takes observations of shape {shape}, and this env's have shape {observations.shape}. "
             "Compare it on an env with the keywords and the trace columns that it was made for."
         )
+    return policy
+
+
+def play(task: AnyTask, name: str, policy: Any, windows: Array) -> Played:
+    if isinstance(policy := as_policy(task, name, policy), Oracle):
+        outs, is_bound = (policy if policy.task is task else type(policy)(task)).play(windows)
+        return Played(outs, {"is_bound": is_bound or task.choices is not None})
     return Played(rollout(task, policy, windows))
 
 

@@ -116,10 +116,10 @@ def parse_yaml(text: str, where: str) -> Any:
     raise InputError(f"{where} expands to more than {MOST_NODES:,} values. Remove its nested aliases.")
 
 
-def assignments(texts: Sequence[str], flag: str) -> dict[str, str]:
+def assignments(texts: Sequence[str], flag: str, example: str = "env.capacity_kwh=1000") -> dict[str, str]:
     for text in texts:
         if "=" not in text:
-            raise InputError(f"{flag} takes KEY=VALUE, as in env.capacity_kwh=1000; got {text!r}.")
+            raise InputError(f"{flag} takes KEY=VALUE, as in {example}; got {text!r}.")
     return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
 
 

@@ -21,10 +21,11 @@ class Blueprint:
     """A task without its feature table, which is quicker to rebuild than to send to another process."""
 
     def __init__(self, task: AnyTask) -> None:
-        self.kind, self.parts = type(task), (task.config.model_copy(update={"traces": None}), task.trace, task.splits)
+        self.kind, self.config = type(task), task.config.model_copy(update={"traces": None})
+        self.trace, self.splits = task.trace, task.splits
 
     def __call__(self) -> AnyTask:
-        return self.kind(*self.parts)
+        return self.kind(self.config, self.trace, self.splits)
 
 
 @dataclass(frozen=True)

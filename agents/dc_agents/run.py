@@ -105,7 +105,14 @@ class Run:
             np.savez_compressed(draft, outs=played.outs, facts=json.dumps(played.facts, default=repr))
         (self.folder.path / f"{self.prefix}failures/{job_name(job.name, job.seed)}.txt").unlink(missing_ok=True)
 
+    def unscorable(self) -> str:
+        """Why nothing can be scored, if idle or the oracle failed."""
+        failed = (self.failures.get(f"{self.prefix}{name}, seed 0") for name in ("idle", "oracle"))
+        return next((f"Scores need idle and oracle, and one failed: {each.message}" for each in failed if each), "")
+
     def scoreboard(self) -> Scoreboard:
+        if reason := self.unscorable():
+            raise InputError(reason)
         runs: dict[str, list[Played]] = {}
         for name, seeds in self.seeds.items():
             for seed in range(seeds):
@@ -113,9 +120,6 @@ class Run:
                     runs.setdefault(name, []).append(
                         Played(record["outs"], json.loads(str(record["facts"])) | {"seed": seed})
                     )
-        if not {"idle", "oracle"} <= runs.keys():
-            reasons = "; ".join(f"{name}: {failure.message}" for name, failure in self.failures.items())
-            raise InputError(f"Nothing can be scored without idle and oracle. {reasons}")
         task = self.blueprint()
         return Scoreboard(task, task.windows("test"), runs)
 
@@ -175,6 +179,8 @@ def execute(runs: Sequence[Run], workers: Workers) -> None:
 def run_experiment(
     experiment: Experiment, out: Path, workers: Workers, modules: Sequence[str] = ()
 ) -> tuple[Scoreboard, pd.DataFrame, dict[str, Failure]]:
+    if experiment.grid:
+        raise InputError("This experiment has a `grid`. Use `dc-envs sweep`, or add --set grid={} to run one point.")
     folder = Folder(out)
     run = Run(experiment, folder, modules)
     with folder.claimed(run.experiment.model_dump()):

@@ -1,7 +1,7 @@
 """The native Gymnasium vector env over a task."""
 
 from collections import deque
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from dc_envs.core.batch import Batch
-from dc_envs.core.env import decode, make_task
+from dc_envs.core.env import Env, decode
 from dc_envs.core.kernel import Array
 from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
 
@@ -17,13 +17,14 @@ from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
 class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     """Many episodes in one kernel call. An env that ends is reset by the next step, as Gymnasium's default has it."""
 
+    single: ClassVar[type[Env]]
     metadata: dict[str, Any] = {"render_modes": MODES, "render_fps": 8, "autoreset_mode": AutoresetMode.NEXT_STEP}
 
-    def __init__(self, env_id: str, num_envs: int = 1, render_mode: str | None = None, **keywords: Any) -> None:
+    def __init__(self, num_envs: int = 1, render_mode: str | None = None, **keywords: Any) -> None:
         if steps := keywords.pop("max_episode_steps", None):  # Gymnasium passes on a registered time limit
             keywords["episode_steps"] = steps
         self.render_mode = check_mode(render_mode)
-        self.task = make_task(env_id, **keywords)
+        self.task = self.single.make_task(**keywords)
         self.config = self.task.config
         self.batch = Batch.for_split(self.task, num_envs)
         self.num_envs = num_envs

@@ -1,6 +1,7 @@
 """dc_envs/DataCenter-v0."""
 
 from dc_envs.core.env import Env
+from dc_envs.core.vector import VectorEnv
 from dc_envs.data_center.task import DataCenterTask
 
 
@@ -28,3 +29,7 @@ class DataCenterEnv(Env):
     """
 
     task_type = DataCenterTask
+
+
+class DataCenterEnvVector(VectorEnv):
+    single = DataCenterEnv

@@ -1,6 +1,7 @@
 """dc_envs/DayAhead-v0."""
 
 from dc_envs.core.env import Env
+from dc_envs.core.vector import VectorEnv
 from dc_envs.day_ahead.task import DayAheadTask
 
 
@@ -27,3 +28,7 @@ class DayAheadEnv(Env):
     """
 
     task_type = DayAheadTask
+
+
+class DayAheadEnvVector(VectorEnv):
+    single = DayAheadEnv

@@ -82,27 +82,35 @@ def add_recourse(
     )
     totals = np.cumsum(demand, axis=1)
     allowed = rules.shift_share * (totals - (totals - demand)[:, np.searchsorted(day, day)])
-    later = np.arange(shape[1])[:, None] + np.arange(1, window + 1)
+    hour, last = np.arange(shape[1]), np.searchsorted(day, day, "right") - 1
 
     bought = program.variables(shape, cost=weight * scenarios.price / 1000)
     wasted = program.variables(shape, cost=weight * np.maximum(scenarios.day_ahead, 0) / 1000)
-    spilled, waiting = program.variables(shape, 0, surplus), program.variables(shape, 0, allowed)
-    moved = program.variables(
-        (*shape, window), 0, np.where(later < np.searchsorted(day, day, "right")[:, None], np.inf, 0)
-    )
-    landed = np.stack([shifted(moved[..., k], k + 1) for k in range(window)], axis=-1)
+    spilled, waiting = program.variables(shape, 0, surplus), program.variables(shape, 0, allowed * (hour < last))
     charge, discharge, levels = add_battery(program, rules, shape, level)
     program.pay(-weight * scenarios.value / 1000, levels[:, -1])
     program.constant += weight * scenarios.value / 1000 * level * len(scenarios)
 
     supply = [(1, bought), (1, committed), (-1, wasted), (-1, spilled), (1, discharge), (-1, charge)]
     program.equate([*supply, (1, waiting), (-1, shifted(waiting))], demand - scenarios.solar)
-    program.equate([(1, waiting), (-1, shifted(waiting)), (-1, moved), (1, landed)])
     program.constrain([(1, wasted), (-1, committed)], high=scenarios.solar - surplus)
-    program.constrain([(-np.minimum(demand, allowed), shiftable), (1, moved)], high=0)  # 5.11, with the least big-M
+
+    most = np.minimum(demand, allowed)  # the least big-M for 5.11
     before, own = allowed - rules.shift_share * demand, (-rules.shift_share * demand, shiftable)
-    if "5.33" in inequalities:
+    if (
+        "5.33" in inequalities
+    ):  # it speaks of the paper's own variables: the load moved from each hour to each later one
+        moved = program.variables(
+            (*shape, window), 0, np.where(hour[:, None] + np.arange(window) < last[:, None], np.inf, 0)
+        )
+        landed = np.stack([shifted(moved[..., k], k + 1) for k in range(window)], axis=-1)
+        program.equate([(1, waiting), (-1, shifted(waiting)), (-1, moved), (1, landed)])
+        program.constrain([(-most, shiftable), (1, moved)], high=0)
         program.constrain([own, (1, shifted(waiting)), (1, moved), (-1, landed)], high=before)
+    else:  # the same without them: what waits grows only in marked hours, and comes from marks within the window
+        program.constrain([(1, waiting), (-1, shifted(waiting)), (-most, shiftable)], high=0)
+        recent = [(-np.roll(most, k, axis=1) * (np.roll(day, k) == day), shifted(shiftable, k)) for k in range(window)]
+        program.constrain([(1, waiting), *recent], high=0)
     if "5.34" in inequalities:
         program.constrain([own, (1, waiting)], high=before)
     return Recourse(bought, wasted, waiting, levels)

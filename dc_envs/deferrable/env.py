@@ -1,6 +1,7 @@
 """dc_envs/DeferrableLoad-v0."""
 
 from dc_envs.core.env import Env
+from dc_envs.core.vector import VectorEnv
 from dc_envs.deferrable.task import DeferrableTask
 
 
@@ -25,3 +26,7 @@ class DeferrableLoadEnv(Env):
     """
 
     task_type = DeferrableTask
+
+
+class DeferrableLoadEnvVector(VectorEnv):
+    single = DeferrableLoadEnv

@@ -1,6 +1,7 @@
 """dc_envs/GeoLoadBalancing-v0."""
 
 from dc_envs.core.env import Env
+from dc_envs.core.vector import VectorEnv
 from dc_envs.geo.task import GeoTask
 
 
@@ -28,3 +29,7 @@ class GeoLoadBalancingEnv(Env):
     """
 
     task_type = GeoTask
+
+
+class GeoLoadBalancingEnvVector(VectorEnv):
+    single = GeoLoadBalancingEnv

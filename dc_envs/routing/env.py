@@ -1,6 +1,7 @@
 """dc_envs/ServerRouting-v0."""
 
 from dc_envs.core.env import Env
+from dc_envs.core.vector import VectorEnv
 from dc_envs.routing.task import RoutingTask
 
 
@@ -27,3 +28,7 @@ class ServerRoutingEnv(Env):
     """
 
     task_type = RoutingTask
+
+
+class ServerRoutingEnvVector(VectorEnv):
+    single = ServerRoutingEnv

@@ -1,6 +1,7 @@
 """dc_envs/ServerSizing-v0."""
 
 from dc_envs.core.env import Env
+from dc_envs.core.vector import VectorEnv
 from dc_envs.sizing.task import SizingTask
 
 
@@ -28,3 +29,7 @@ class ServerSizingEnv(Env):
     """
 
     task_type = SizingTask
+
+
+class ServerSizingEnvVector(VectorEnv):
+    single = ServerSizingEnv

@@ -1,6 +1,7 @@
 """dc_envs/Storage-v0."""
 
 from dc_envs.core.env import Env
+from dc_envs.core.vector import VectorEnv
 from dc_envs.storage.task import StorageTask
 
 
@@ -26,3 +27,7 @@ class StorageEnv(Env):
     """
 
     task_type = StorageTask
+
+
+class StorageEnvVector(VectorEnv):
+    single = StorageEnv

@@ -1,34 +1,37 @@
 """Benders decomposition of the two-stage program, with cuts aggregated over groups of scenarios (Kwon 2017, 5.3).
 
-One group is the L-shaped method, and a group a scenario the multicut method. The relaxation is solved first. Then the
-integer master proposes a set S of marked hours, the purchases are optimised for S, and so on until the bounds meet.
+One group is the L-shaped method, and a group a scenario the multicut method. The relaxation is solved first. Then one
+best-first tree branches on the marks, and adds cuts wherever the master proposes a whole set S of marked hours.
 Cuts are taken between the master's point and the best so far (in-out separation), which damps the method's swings.
 
 The optional optimality cut is the valid form of 5.40. With Z_S a lower bound for the marks S and Z_L one for all:
 total cost >= (Z_S - Z_L) * (sum of u in S - sum of u outside S - |S| + 1) + Z_L.
 """
 
+import heapq
 import time
+from collections import Counter
+from itertools import count
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dc_baselines.day_ahead.stages import Subproblems, TwoStage, TwoStagePlan
 from dc_envs.core.kernel import Array
-from dc_envs.core.program import NoSolution, Program, run
+from dc_envs.core.program import Program, run
 from dc_envs.day_ahead.recourse import Scenarios
 
 
-def similar_groups(scenarios: Scenarios, count: int) -> Array:
+def similar_groups(scenarios: Scenarios, number: int) -> Array:
     """Equal-size k-means on each scenario's three correlations between demand, solar and price (5.3.2)."""
     signals = np.array([scenarios.demand, scenarios.solar, scenarios.price])
     centred = signals - signals.mean(axis=2, keepdims=True)
     unit = centred / (np.linalg.norm(centred, axis=2, keepdims=True) + 1e-12)
     points = (unit * np.roll(unit, 1, axis=0)).sum(axis=2).T
-    seats = np.arange(len(points)) * count // len(points)
+    seats = np.arange(len(points)) * number // len(points)
     groups = seats[points[:, points.std(axis=0).argmax()].argsort().argsort()]
     for _ in range(10):
-        centres = np.array([points[groups == group].mean(axis=0) for group in range(count)])
+        centres = np.array([points[groups == group].mean(axis=0) for group in range(number)])
         groups, before = (
             seats[linear_sum_assignment(((points[:, None] - centres) ** 2).sum(axis=2)[:, seats])[1]],
             groups,
@@ -49,13 +52,13 @@ class Benders:
         self.point, self.marks = np.r_[x, u].astype(np.int32), u.astype(np.int32)
         self.theta = program.variables(len(self.weights), -np.inf, cost=1)
         self.master = program.load()
-        self.master.setOptionValue("mip_rel_gap", gap / 4)
+        self.most_marks, self.visits = problem.rules.shift_hours, Counter[bytes]()
         start = TwoStage(
             problem.rules, problem.scenarios.mean(), problem.level, problem.most_kw, (), problem.as_published
         )
         plan = start.deterministic_equivalent(1e-3, np.inf)
         self.best = np.r_[plan.committed_kw, plan.shiftable]
-        self.upper, self.lower = self.cut(self.best), -np.inf
+        self.upper = self.cut(self.best)
 
     def add_rows(self, columns: Array, values: Array, low: Array) -> None:
         starts = np.arange(0, values.size, values.shape[1], dtype=np.int32)
@@ -92,32 +95,45 @@ class Benders:
             if (value := self.cut(point)) < cost:
                 centre, cost = point, value
 
-    def set_marks(self, low: Array, high: Array, integer: bool) -> None:
-        self.master.changeColsBounds(self.hours, self.marks, low, high)
-        self.master.changeColsIntegrality(self.hours, self.marks, np.full(self.hours, integer, np.uint8))
+    def try_marks(self, marks: Array, optimality_cut: bool) -> None:
+        """Optimise the purchases for these marks, as far as they could beat the best plan."""
+        self.master.changeColsBounds(self.hours, self.marks, marks, marks)
+        start = np.r_[self.relaxed[: self.hours], marks]
+        point, cost, bound = self.converge(start, self.cut(start), 0.5)
+        if cost < self.upper:
+            self.best, self.upper = point, cost
+        if optimality_cut and (rise := bound - self.root) > 0:
+            values = np.r_[np.ones(len(self.theta)), self.prices[: self.hours], -rise * (2 * marks - 1)]
+            self.add_rows(np.r_[self.theta, self.point], values[None], np.array([self.root + rise * (1 - marks.sum())]))
+
+    def refine(self, point: Array, optimality_cut: bool) -> None:
+        """Work on a master's point with whole marks, harder each time that it comes up."""
+        marks = point[self.hours :] > 0.5
+        self.visits[marks.tobytes()] += 1
+        if self.visits[marks.tobytes()] == 1:
+            # Gradients at whole marks promise too much. A cut from just inside also rules out many of their neighbours.
+            self.cut(point + np.repeat([0.9, 0.2], self.hours) * (self.relaxed - point))
+        elif self.visits[marks.tobytes()] == 2:
+            self.try_marks(marks * 1.0, optimality_cut)
+        elif (cost := self.cut(point)) < self.upper:
+            self.best, self.upper = point, cost
 
     def solve(self, optimality_cut: bool) -> TwoStagePlan:
-        relaxed, _, self.lower = self.converge(self.best, self.upper, 0.4)
-        while not self.closed(self.upper, self.lower):
-            self.set_marks(np.zeros(self.hours), np.ones(self.hours), True)
-            try:
-                solution = run(self.master, True, self.deadline - time.perf_counter())
-            except NoSolution:  # out of time
-                break
-            self.lower = max(self.lower, solution.bound)
-            if self.closed(self.upper, self.lower):
-                break
-            marks = solution[self.marks].round()
-            self.set_marks(marks, marks, False)
-            start = np.r_[relaxed[: self.hours], marks]
-            point, cost, bound = self.converge(start, self.cut(start), 0.5)
-            if cost < self.upper:
-                self.best, self.upper = point, cost
-            if optimality_cut and bound > self.lower:
-                rise = bound - self.lower
-                values = np.r_[np.ones(len(self.theta)), self.prices[: self.hours], -rise * (2 * marks - 1)]
-                self.add_rows(
-                    np.r_[self.theta, self.point], values[None], np.array([self.lower + rise * (1 - marks.sum())])
-                )
+        self.relaxed, _, self.root = self.converge(self.best, self.upper, 1)
+        nodes, numbers = [(self.root, 0, np.zeros(self.hours), np.ones(self.hours))], count(1)
+        while not self.closed(self.upper, nodes[0][0]):
+            _, _, low, high = heapq.heappop(nodes)
+            self.master.changeColsBounds(self.hours, self.marks, low, high)
+            solution, children = run(self.master), [(low, high)]
+            marks = solution[self.marks]
+            fractional = np.minimum(marks, 1 - marks) > 1e-7
+            still_first = not (self.closed(self.upper, solution.cost) or (nodes and solution.cost > nodes[0][0] + 1e-9))
+            if still_first and fractional.any():
+                hour = np.arange(self.hours) == np.argmax(fractional * marks)
+                children = [(low, high * ~hour)] + [(np.maximum(low, hour), high)] * int(low.sum() < self.most_marks)
+            elif still_first:
+                self.refine(solution[self.point], optimality_cut)
+            for child in children:
+                heapq.heappush(nodes, (solution.cost, next(numbers), *child))
         x, u = np.split(self.best, 2)
-        return TwoStagePlan(x, u > 0.5, self.upper, min(self.lower, self.upper), self.iterations)
+        return TwoStagePlan(x, u > 0.5, self.upper, min(nodes[0][0], self.upper), self.iterations)

@@ -22,7 +22,7 @@ MOST_CELLS = 250_000  # scenarios x hours
 
 class SolverOptions(Settings):
     method: Method = DEFAULT_METHOD
-    groups: PositiveInt = 10
+    groups: PositiveInt = 30
     inequalities: Inequalities = ()
     optimality_cut: bool = False
     gap: Gap = 1e-3

@@ -55,10 +55,10 @@ class Stochastic(ExpectedValue):
     def __init__(
         self,
         task: Any,
-        scenarios: Annotated[int, Field(ge=1, le=10_000)] = 30,
+        scenarios: Annotated[int, Field(ge=1, le=10_000)] = 40,
         source: Source = "markov",
         method: Method = DEFAULT_METHOD,
-        groups: PositiveInt = 10,
+        groups: PositiveInt = 30,
         inequalities: Inequalities = (),
         optimality_cut: bool = False,
         gap: Gap = 1e-3,

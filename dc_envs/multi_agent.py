@@ -1,0 +1,77 @@
+"""PettingZoo parallel environments (the `pettingzoo` extra). Every agent sees the whole observation, sets its own part
+of the action, and gets the shared reward."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from dc_envs.core.kernel import Array
+from dc_envs.errors import InputError, listing, require
+
+__all__ = ["parallel_env"]
+ParallelEnv: Any = require("pettingzoo", "pettingzoo").ParallelEnv
+
+
+def _parts(task: Any) -> dict[str, list[int]]:
+    """Each agent's entries of the joint action."""
+    count = len(task.labels)
+    if task.problem == "geo":
+        return {name: [j, count + j] for j, name in enumerate(task.labels)}
+    if task.problem == "data_center":
+        return {"servers": list(range(count)), "work": [count], "battery": [count + 1], "market": [count + 2]}
+    raise InputError("The multi-agent forms are of dc_envs/GeoLoadBalancing-v0 and dc_envs/DataCenter-v0.")
+
+
+class Team(ParallelEnv):
+    def __init__(self, env: Any) -> None:
+        self.env, self.parts = env, _parts(env.task)
+        self.metadata = {**env.metadata, "name": f"dc_envs_{env.task.problem}_v0"}
+        self.render_mode, self.state_space = env.render_mode, env.observation_space
+        self.possible_agents, self.agents = list(self.parts), list[str]()
+        self.action_spaces = {
+            name: gym.spaces.Box(-1, 1, (len(part),), np.float32) for name, part in self.parts.items()
+        }
+        self.observation_spaces = dict.fromkeys(self.parts, env.observation_space)
+
+    def observation_space(self, agent: str) -> gym.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gym.Space[Any]:
+        return self.action_spaces[agent]
+
+    def state(self) -> Array:
+        return self.env.batch.observe()[0]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Of the options, `start` is used; PettingZoo expects others to be ignored."""
+        obs, _ = self.env.reset(
+            seed=seed, options={key: value for key, value in (options or {}).items() if key == "start"}
+        )
+        self.agents = list(self.possible_agents)
+        return {name: obs.copy() for name in self.agents}, {name: {} for name in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        names, joint = self.possible_agents, np.zeros(self.env.task.action_size)
+        if set(actions) != set(names):
+            raise InputError(f"Give one action for each of {listing(names)}; got {listing(actions)}.")
+        for name, part in self.parts.items():
+            if np.shape(actions[name]) != (len(part),):
+                raise InputError(
+                    f"Expected an action of shape ({len(part)},) for {name!r}, got {np.shape(actions[name])}."
+                )
+            joint[part] = actions[name]
+        obs, reward, terminated, truncated, info = self.env.step(joint)
+        self.agents = [] if truncated else self.agents
+        shared = (dict.fromkeys(names, value) for value in (reward, terminated, truncated))
+        return {name: obs.copy() for name in names}, *shared, {name: dict(info) for name in names}
+
+    def render(self) -> Any:
+        return self.env.render()
+
+
+def parallel_env(env_id: str, **keywords: Any) -> Any:
+    """GeoLoadBalancing with an agent a site, or DataCenter with an agent a subsystem. The keywords are those of `gym.make`."""
+    return Team(gym.make(env_id, **keywords).unwrapped)
