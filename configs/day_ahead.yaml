@@ -21,10 +21,8 @@ recipes:
                       policy_kwargs: {net_arch: [64, 64]}}
   best:
     algorithm: ppo
-    steps: 200000
+    steps: 600000
     n_envs: 128
     normalize: true
-    imitate: stochastic
-    imitation_steps: 300
-    hyperparameters: {n_steps: 28, batch_size: 896, n_epochs: 6, learning_rate: [0.0003, 0.0], gamma: 0.3, gae_lambda: 0.5,
-                      policy_kwargs: {log_std_init: -2.5}}
+    hyperparameters: {n_steps: 28, batch_size: 896, n_epochs: 6, learning_rate: [0.002, 0.0], gamma: 0.3, gae_lambda: 0.5,
+                      policy_kwargs: {log_std_init: -1.5}}

@@ -11,8 +11,8 @@ recipes:
     steps: 150000
     n_envs: 64
     normalize: true
-    hyperparameters: {n_steps: 32, batch_size: 512, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.3, gae_lambda: 0.5,
-                      policy_kwargs: {log_std_init: -1.5}}
+    hyperparameters: {n_steps: 32, batch_size: 512, n_epochs: 6, learning_rate: [0.003, 0.0], gamma: 0.3, gae_lambda: 0.5,
+                      policy_kwargs: {log_std_init: -0.7}}
   sac:
     algorithm: sac
     steps: 40000
@@ -22,10 +22,10 @@ recipes:
                       policy_kwargs: {net_arch: [64, 64]}}
   best:
     algorithm: ppo
-    steps: 150000
+    steps: 100000
     n_envs: 64
     normalize: true
-    residual: idle
-    residual_scale: 1
+    imitate: greedy
+    imitation_steps: 3000
     hyperparameters: {n_steps: 32, batch_size: 512, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.3, gae_lambda: 0.5,
                       policy_kwargs: {log_std_init: -1.5}}

@@ -26,10 +26,11 @@ recipes:
                       policy_kwargs: {net_arch: [64, 64]}}
   best:
     algorithm: ppo
-    steps: 400000
+    steps: 300000
     n_envs: 64
     normalize: true
-    imitate: right_sizing
-    imitation_steps: 20000
-    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.0005, 0.0], gamma: 0.9, gae_lambda: 0.8,
-                      policy_kwargs: {log_std_init: -2.0}}
+    residual: time_stable
+    residual_scale: 0.3
+    reward_scale: 3
+    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.0005, 0.0], gamma: 0.7, gae_lambda: 0.7,
+                      policy_kwargs: {log_std_init: -1.5}}

@@ -77,7 +77,7 @@ def calendar(hour: Array, weekday: Array) -> list[Feature]:
 
 
 def trace_calendar(trace: Trace) -> list[Feature]:
-    return calendar(trace.hour, np.asarray(trace.wall.weekday))
+    return calendar(trace.hour, np.asarray(trace.wall.day_of_week))
 
 
 def with_history(field: Field, values: Array, step_s: int) -> list[Feature]:

@@ -32,8 +32,8 @@ class Generator:
     def __init__(self, calendar: Trace, seed: int) -> None:
         self.trace, self.seeds = calendar, np.random.default_rng(seed)
         self.hour = calendar.hour + calendar.step_s / 7200
-        self.weekend = np.asarray(calendar.wall.weekday) >= 5
-        self.summer = -np.cos(2 * np.pi * (np.asarray(calendar.wall.dayofyear) + 10) / 365)
+        self.weekend = np.asarray(calendar.wall.day_of_week) >= 5
+        self.summer = -np.cos(2 * np.pi * (np.asarray(calendar.wall.day_of_year) + 10) / 365)
         self.fuel = self.noise(500)  # shared by all sites, which correlates their prices
         self.sunny = 1 / (1 + np.exp(-1.2 - 1.5 * self.noise(20)))
 

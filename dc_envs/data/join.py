@@ -84,7 +84,7 @@ def _stack(parts: list[pd.Series], leap: bool = False) -> pd.Series:
         np.copyto(place, own, where=~np.isnan(own))
     series = pd.Series(values, as_times(first + step * np.arange(rows)).tz_localize("UTC"), name=parts[0].name)
     if leap:
-        around = np.isin(series.index.dayofyear, (59, 60, 61)) & series.index.is_leap_year
+        around = np.isin(series.index.day_of_year, (59, 60, 61)) & series.index.is_leap_year
         series = series.mask(around & series.isna(), series.shift(86_400 // step))
     series.attrs = {
         **parts[0].attrs,

@@ -52,7 +52,7 @@ class MarkovModel:
             raise InputError("A Markov model needs more than a day of training rows. Use a longer trace.")
         weekly = weekly and len(trace) > 7 * day
         cycle = np.arange(7 * day if weekly else day)
-        phase = phase_of(trace.hour, np.asarray(trace.wall.weekday), trace.step_s) % len(cycle)
+        phase = phase_of(trace.hour, np.asarray(trace.wall.day_of_week), trace.step_s) % len(cycle)
         # Phases that share their statistics form a group: an hour of the day, on weekdays or at weekends.
         weekend = cycle >= 5 * day
         group = np.unique(cycle % day * trace.step_s // 3600 + 24 * weekend, return_inverse=True)[1]
@@ -76,7 +76,7 @@ class MarkovModel:
     def sample(self, calendar: Trace | int, seed: int) -> Trace:
         """A trace on another's calendar, or of so many days."""
         calendar = blank(calendar, self.step_s / 60) if isinstance(calendar, int) else calendar
-        phases = self.phase(calendar.hour, np.asarray(calendar.wall.weekday))
+        phases = self.phase(calendar.hour, np.asarray(calendar.wall.day_of_week))
         first = self.states(phases[:1], *(np.median(lv[phases[:1]], axis=1) for lv in self.levels))
         columns = {name: path[0] for name, path in zip(SIGNALS, self.paths(phases, first, np.random.default_rng(seed)))}
         return replace(calendar, columns=columns, generated=SIGNALS, markov=self)

@@ -103,7 +103,7 @@ class DayAheadTask(Task[DayAheadConfig]):
             **config.model_dump(include={"initial_kwh", "shift_hours", "shift_window_hours", "shift_share"})
         )
 
-        seen = features.calendar(np.zeros(len(net)), np.asarray(trace.wall.weekday)[edges[:-1]])[1:]
+        seen = features.calendar(np.zeros(len(net)), np.asarray(trace.wall.day_of_week)[edges[:-1]])[1:]
         seen += features.reference_features(reference, spread)
         prices = dict(
             day_ahead_prices=ahead[by_clock],

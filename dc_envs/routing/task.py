@@ -35,7 +35,7 @@ class RoutingTask(Task[RoutingConfig]):
         return np.random.default_rng([self.config.instance_seed, part]).uniform(low, high, shape)
 
     def default_work(self) -> tuple[Array, Array]:
-        return self.draw(0, 1, 3, 1000), self.draw(1, 0.05, 0.3, 1000)
+        return self.draw(0, 1.5, 2.5, 1000), self.draw(1, 0.05, 0.3, 1000)
 
     def machine_table(self) -> Array:
         names = [f"server_{j + 1}" for j in range(self.config.servers)]

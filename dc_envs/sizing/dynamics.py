@@ -22,7 +22,7 @@ from dc_envs.core.kernel import (
 from dc_envs.physics.queues import PER_CLASS, ROUND_ROBIN, Routes, preload, serve
 from dc_envs.physics.requests import interval_stream, pick
 
-BEND = 3.0  # the action is finest around the usual size, and reaches the extremes on a sinh curve
+BEND = 2.0  # the action is finest around the usual size, and reaches the extremes on a sinh curve
 INFO = ("server_kw", "switch_cost", "late_cost", "servers_on", "offered_load", "requests_in_system")
 VECTORS = [*PER_CLASS, "servers"]
 ON, BUSY, QUEUED = range(3)  # the rows of what an env remembers for each class
@@ -37,7 +37,7 @@ def usual_size(load: float, fleet: float) -> float:
 @lean
 def wanted_servers(action: float, load: float, fleet: float) -> float:
     usual, reach = usual_size(load, fleet), np.sinh(BEND * clamp(action, -1.0, 1.0)) / np.sinh(BEND)
-    return np.rint(usual + reach * (fleet - usual if reach > 0 else usual))
+    return np.rint(usual * ((fleet / usual) ** reach if reach > 0 and fleet else 1 + reach))
 
 
 @compiled
@@ -46,7 +46,7 @@ def actions_for(counts: Array, loads: Array, fleet: float) -> Array:
     actions = np.empty(loads.shape)
     for at in np.ndindex(loads.shape):
         usual = usual_size(loads[at], fleet)
-        reach = (counts[at] - usual) / (fleet - usual if counts[at] > usual else usual)
+        reach = np.log(counts[at] / usual) / np.log(fleet / usual) if counts[at] > usual else counts[at] / usual - 1
         actions[at] = clamp(np.arcsinh(reach * np.sinh(BEND)) / BEND, -1.0, 1.0)
     return actions
 

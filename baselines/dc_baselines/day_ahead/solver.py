@@ -16,7 +16,7 @@ from dc_envs.errors import InputError
 Method = Literal["deterministic_equivalent", "l_shaped", "multicut", "fixed_groups", "k_means"]
 Inequalities = tuple[Literal["5.33", "5.34"], ...]
 Gap = Annotated[float, Field(ge=1e-8, le=1)]
-DEFAULT_METHOD: Method = "fixed_groups"
+DEFAULT_METHOD: Method = "k_means"
 MOST_CELLS = 250_000  # scenarios x hours
 
 

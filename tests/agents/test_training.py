@@ -1,0 +1,140 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import DQN
+
+from dc_agents import compare, load_agent, make_vec_env, train
+from dc_agents.augment import augmented
+from dc_baselines import make_policy
+from dc_baselines.rollout import episode_costs, rollout
+from dc_envs import InputError
+from dc_envs.data.tables import as_trace
+from helpers import site
+
+ID = "dc_envs/Storage-v0"
+SMALL = {
+    "learning_starts": 500,
+    "policy_kwargs": {"net_arch": [32, 32]},
+    "gamma": 0.9,
+    "learning_rate": 0.003,
+    "batch_size": 64,
+}
+PPO = dict(algorithm="ppo", steps=1024, hyperparameters={"n_steps": 32})
+RECIPES = {
+    "ppo": dict(
+        algorithm="ppo",
+        steps=20_000,
+        normalize=True,
+        hyperparameters={"n_steps": 64, "batch_size": 256, "learning_rate": [0.003, 0]},
+    ),
+    "a2c": dict(algorithm="a2c", steps=20_000, normalize=True, hyperparameters={"gamma": 0.9}),
+    "sac": dict(algorithm="sac", steps=8000, normalize=True, hyperparameters=SMALL),
+    "td3": dict(algorithm="td3", steps=8000, normalize=True, hyperparameters=SMALL | {"learning_rate": 0.001}),
+    "dqn": dict(
+        algorithm="dqn",
+        steps=12_000,
+        normalize=True,
+        hyperparameters=SMALL | {"train_freq": 1, "target_update_interval": 500},
+    ),
+    "value": dict(algorithm="value", steps=20_000),
+    "residual": dict(PPO, residual="ora", forecasts=True, augment=["rescale", "shuffle", "markov"]),
+    "imitation": dict(PPO, steps=0, imitate="oracle", imitation_steps=3000, normalize=True),
+    "discrete imitation": dict(algorithm="dqn", steps=0, imitate="mpc", imitation_steps=3000, normalize=True),
+}
+
+
+@pytest.fixture(scope="module")
+def env():
+    return gym.make(ID, traces=site(120))
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_an_agent_learns_keeps_its_best_checkpoint_and_reloads(name, env, tmp_path):
+    agent, past = train(env, **RECIPES[name]), env.task.past
+    assert episode_costs(rollout(past, agent, past.weeks("validation"))).sum() == min(cost for _, cost in agent.curve)
+    agent.save(tmp_path / "agent")
+    other = gym.make(ID, traces=site(100, seed=1))
+    table = compare(other, {"trained": agent, "loaded": load_agent(tmp_path / "agent", other)})
+    assert (
+        table.loc["loaded", "cost"] == pytest.approx(table.loc["trained", "cost"], rel=1e-6)
+        and table.loc["loaded", "score"] > 0.15
+    )
+
+
+def test_the_test_split_changes_no_agent():
+    traces, other = site(60, day_ahead=True), site(60, day_ahead=True)
+    other.iloc[1152:, 1:] *= 3
+    first, second = (train(gym.make(ID, traces=t), **PPO, normalize=True, forecasts=True) for t in (traces, other))
+    assert first.curve == second.curve and all(
+        map(torch.equal, first.model.policy.parameters(), second.model.policy.parameters())
+    )
+
+
+def test_loading_checks_spaces_and_format(env, tmp_path):
+    train(env, **PPO).save(tmp_path)
+    for other, message in (
+        (gym.make(ID, traces=site(day_ahead=True)), "'day_ahead_prices'"),
+        (gym.make("dc_envs/DeferrableLoad-v0"), "problem"),
+    ):
+        with pytest.raises(InputError, match=f"do not match.*{message}"):
+            load_agent(tmp_path, other)
+    (tmp_path / "agent.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(InputError, match="format 2"):
+        load_agent(tmp_path, env)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "message"),
+    [
+        (dict(residual="oracle"), "read the future"),
+        (dict(hyperparameters={"gama": 1}), "'gamma'"),
+        (dict(algorithm="sac", actions=3), "continuous"),
+        (dict(step=5), "'steps'"),
+    ],
+)
+def test_bad_recipes(env, recipe, message):
+    with pytest.raises(InputError, match=message):
+        train(env, **recipe)
+
+
+def test_augmenting_keeps_the_calendar_and_shuffles_whole_weeks():
+    trace = as_trace(site(30))
+    more = augmented(trace, ["shuffle"], 0)
+    assert len(more) == 3 * 672 and (more.hour == np.arange(len(more)) % 24).all() and more.wall[672].weekday() == 0
+    first, second, _ = more.columns["price"].reshape(3, 4, 168).tolist()
+    assert first != second and sorted(first) == sorted(second)
+
+
+def test_compare_takes_models_functions_and_seeds(env):
+    model = DQN("MlpPolicy", make_vec_env(ID, traces=site(120), actions=3), seed=0)
+
+    def by_hour(obs):
+        return 1.0 if env.decode(obs)["hour"] < 5 else -1.0 if env.decode(obs)["hour"] > 17 else 0.0
+
+    table = compare(
+        env,
+        {
+            "dqn": model,
+            "mine": by_hour,
+            "nothing": lambda obs: [0],
+            "mpc": make_policy("mpc", env),
+            "mixed": ["mpc", "idle"],
+        },
+    )
+    assert table.loc[["idle", "nothing", "oracle"], "score"].tolist() == [0, 0, 1] and table.loc["mine", "score"] > 0.1
+    assert (
+        table.loc["mixed", "score"] == pytest.approx(table.loc["mpc", "score"] / 2)
+        and table.loc["mixed", "score_low"] == 0
+    )
+    assert table.loc["mpc", "score_low"] < table.loc["mpc", "score"] < table.loc["mpc", "score_high"]
+    rows = site(120)[-576:]
+    assert table.loc["idle", "cost"] == pytest.approx(
+        (rows["price"] * (rows["demand"] - rows["solar"]).clip(0)).sum() / 1000
+    )
+    with pytest.raises(InputError, match="observations of shape"):
+        compare(gym.make(ID, traces=site(60, day_ahead=True)), {"dqn": model})
+    with pytest.raises(InputError, match="Nothing can be saved"):
+        compare(gym.make(ID, capacity_kwh=0), {})

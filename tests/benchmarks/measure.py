@@ -1,0 +1,54 @@
+"""Timing and reporting for the benchmarks."""
+
+import operator
+import resource
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+def report(what, value, unit="", target=None):
+    """`target` is a pair such as (">=", 2)."""
+    verdict = ""
+    if target:
+        met = {">=": operator.ge, "<": operator.lt}[target[0]](value, target[1])
+        verdict = f"target {target[0]} {target[1]:,}: {'met' if met else 'MISSED'}"
+    print(f"  {what:<66}{f'{value:,.0f}' if value >= 1000 else f'{value:.3g}':>12} {unit:<9}{verdict}", flush=True)
+
+
+def seconds(function):
+    began = time.perf_counter()
+    function()
+    return time.perf_counter() - began
+
+
+def report_memory(what):
+    status = Path("/proc/self/status")  # unlike ru_maxrss, its peak does not include the parent's
+    peak = (
+        int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
+        if status.exists()
+        else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    )
+    report(f"{what}, peak memory", peak / 1e9, "GB", ("<", 1))
+
+
+def stepper(env, steps):
+    """A function that times `steps` random steps, resets included, and returns env steps a second."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions, width = [env.action_space.sample() for _ in range(min(steps, 200))], getattr(env, "num_envs", 0)
+
+    def run():
+        for k in range(steps):
+            _, _, terminated, truncated, _ = env.step(actions[k % 200])
+            if not width and (terminated or truncated):
+                env.reset()
+
+    return lambda: steps * max(width, 1) / seconds(run)
+
+
+def side_by_side(ours, theirs, rounds=9):
+    """Our median rate, and the median ratio over alternating rounds."""
+    rates = np.array([(ours(), theirs()) for _ in range(rounds + 1)])[1:]
+    return np.median(rates[:, 0]), np.median(rates[:, 0] / rates[:, 1])

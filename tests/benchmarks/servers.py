@@ -1,0 +1,90 @@
+import ciw
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+from measure import report, seconds, side_by_side
+
+from dc_agents.reproduce.study import play
+from dc_baselines import make_policy
+
+
+def bench_against_ciw():
+    """Ten M/M/1 queues at utilisation 0.9."""
+    traces = pd.DataFrame({"arrivals_a": 9.0}, pd.date_range("2024-01-01", periods=48, freq="h"))
+    env = gym.make(
+        "dc_envs/ServerSizing-v0",
+        traces=traces,
+        split="all",
+        episode_steps=None,
+        servers=10,
+        dispatch="bernoulli",
+        mean_work=1,
+        speed=1,
+    )
+
+    def ours():
+        env.reset()
+        counts = []
+        elapsed = seconds(lambda: counts.extend(env.step([1.0])[4]["served"][0] for _ in range(48)))
+        return sum(counts) / elapsed
+
+    def theirs():
+        network = ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(0.9)] * 10,
+            service_distributions=[ciw.dists.Exponential(1)] * 10,
+            number_of_servers=[1] * 10,
+            routing=np.zeros((10, 10)).tolist(),
+        )
+        simulation = ciw.Simulation(network)
+        elapsed = seconds(lambda: simulation.simulate_until_max_time(1500))
+        return len(simulation.get_all_records()) / elapsed
+
+    rate, ratio = side_by_side(ours, theirs, 5)
+    report("requests a second, with all statistics", rate, "", (">=", 10_000_000))
+    report("over ciw on the same model", ratio, "x", (">=", 100))
+
+
+def bench_the_papers_day():
+    env = gym.make(
+        "dc_envs/ServerSizing-v0",
+        servers=1000,
+        peak_load=0.85,
+        scale_arrivals=True,
+        step_minutes=60,
+        episode_steps=24,
+        dummies=True,
+    )
+    policy = make_policy("time_stable", env)
+    requests = play(env, policy)["arrivals"].sum()
+    report(
+        f"a day with 1000 servers, five classes, {requests:,.0f} requests",
+        seconds(lambda: play(env, policy)),
+        "s",
+        ("<", 1),
+    )
+
+
+def solve_times(servers, classes, hours, **options):
+    for seed, hour in enumerate(hours):
+        env = gym.make("dc_envs/ServerRouting-v0", servers=servers, classes=classes, instance_seed=seed, trace_days=20)
+        policy, plans = make_policy("time_stable", env, **options), []
+        elapsed = seconds(lambda: plans.append(policy.plan(env.task.workload.rates[hour])))  # noqa: B023
+        yield elapsed, plans[0].gap if plans[0] else np.inf
+
+
+def bench_routing():
+    elapsed, gaps = zip(*solve_times(10, 20, range(1, 24, 3)))
+    report(
+        "routing 10 x 20, median time to a 1% gap (8 instances)",
+        np.median(np.where(np.array(gaps) <= 0.01, elapsed, np.inf)),
+        "s",
+        ("<", 10),
+    )
+    elapsed, gaps = zip(*solve_times(20, 40, range(3, 24, 5)))
+    report(
+        "routing 20 x 40, longest time to return a plan (5 instances)",
+        max(elapsed) if np.isfinite(gaps).all() else np.inf,
+        "s",
+        ("<", 60),
+    )
+    report("routing 20 x 40, median gap", 100 * np.median(gaps), "%", ("<", 10))

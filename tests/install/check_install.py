@@ -1,0 +1,60 @@
+"""Install the committed code into empty environments outside the checkout, and run the main job there.
+
+It takes several minutes and downloads packages, so it is not part of `make test`. Run it with `make test-install`.
+"""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+import pandas as pd
+import pytest
+
+from helpers import ROOT
+
+OLDEST_GYMNASIUM = "gymnasium==1.1.0"
+JOB = "run storage --set env.trace_days=60 --set recipes.ppo.steps=50000 --policies mpc,ppo --seeds 1 --out run".split()
+
+
+def environment(folder, *requirements):
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+    for step in (["torch==2.13.0"], requirements):
+        subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "--no-compile", *step], check=True)
+    return folder / "venv"
+
+
+def run_job(folder, prefix=()):
+    home = {"HOME": str(folder), "XDG_CACHE_HOME": str(folder / "cache")}
+    subprocess.run([*prefix, folder / "venv/bin/dc-envs", *JOB], cwd=folder, env=os.environ | home, check=True)
+    assert pd.read_csv(folder / "run/summary.csv", index_col="policy").loc[["mpc", "ppo"], "score"].min() > 0.2
+
+
+def test_a_wheel_in_a_read_only_folder(tmp_path):
+    subprocess.run([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, ROOT], check=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    assert {"dc_envs/py.typed", "dc_baselines/py.typed", "dc_agents/py.typed", "dc_agents/configs/geo.yaml"} <= set(
+        zipfile.ZipFile(wheel).namelist()
+    )
+    venv = environment(tmp_path, wheel)
+    subprocess.run(["chmod", "-R", "a-w", venv], check=True)
+    # Permissions do not bind root, unless it gives up the capability to override them.
+    run_job(tmp_path, ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else [])
+    subprocess.run(["chmod", "-R", "u+w", venv], check=True)
+    assert not list(venv.rglob("*.nbi")) and list((tmp_path / "cache").rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("gymnasium", [OLDEST_GYMNASIUM])
+def test_a_git_url_with_the_oldest_gymnasium(tmp_path, gymnasium):
+    venv = environment(tmp_path, f"git+{ROOT.as_uri()}", gymnasium, "pytest")
+    run_job(tmp_path)
+    contract = [
+        venv / "bin/pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        ROOT / "tests/test_contract.py",
+        "-k",
+        "Storage or Geo",
+    ]
+    subprocess.run(contract, cwd=tmp_path, check=True)

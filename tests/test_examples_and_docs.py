@@ -1,0 +1,104 @@
+"""The examples and the code in the docs run, and the docs agree with the code."""
+
+import re
+import runpy
+import subprocess
+import sys
+
+import gymnasium as gym
+import pandas as pd
+import pytest
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+from dc_baselines.registry import policies
+from dc_envs.core.config import Config
+from dc_envs.core.env import env_type
+from dc_envs.multi_agent import parallel_env
+from dc_envs.registry import ENVIRONMENTS
+from helpers import ROOT, site
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty folder with a site.csv, and registries that forget what an example adds."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    site(60).to_csv("site.csv", index=False)
+    known, ids = dict(policies("storage")), set(gym.registry)
+    yield
+    for registry, before in ((policies("storage"), known), (gym.registry, ids)):
+        for name in set(registry) - set(before):
+            del registry[name]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_example(path, scratch):
+    runpy.run_path(str(path))
+
+
+def test_an_own_policy_shows_in_a_run(tmp_path):
+    command = [
+        sys.executable,
+        "-c",
+        "from dc_agents.cli import main; main()",
+        "run",
+        "storage",
+        "--import",
+        "own_policy",
+        "--policies",
+        "night_owl",
+    ]
+    subprocess.run([*command, "--jobs", "2", "--out", tmp_path], cwd=ROOT / "examples", check=True)
+    assert pd.read_csv(tmp_path / "summary.csv", index_col="policy").loc["night_owl", "score"] > 0.3
+
+
+def test_rl_zoo(tmp_path):
+    flags = f"--algo ppo --env dc_envs/Storage-v0 --gym-packages dc_envs -n 2048 --eval-freq -1 --conf-file {ROOT}/examples/zoo.yml"
+    subprocess.run([sys.executable, "-m", "rl_zoo3.train", *flags.split()], cwd=tmp_path, check=True)
+    assert list(tmp_path.glob("logs/ppo/*/*.zip"))
+
+
+@pytest.mark.parametrize("name", ["GeoLoadBalancing", "DataCenter"])
+def test_pettingzoo(name):
+    keywords = dict(env_id=f"dc_envs/{name}-v0", trace_days=20)
+    parallel_api_test(parallel_env(**keywords), 200)
+    parallel_seed_test(lambda: parallel_env(**keywords), 20)
+    team, single = parallel_env(**keywords), gym.make(keywords["env_id"], trace_days=20)
+    team.reset(seed=1), single.reset(seed=1)
+    action = single.action_space.sample()
+    parts = (
+        {f"site_{j + 1}": action[[j, 4 + j]] for j in range(4)}
+        if name[0] == "G"
+        else dict(servers=action[:5], work=action[5:6], battery=action[6:7], market=action[7:])
+    )
+    assert set(team.step(parts)[1].values()) == {single.step(action)[1]}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, scratch):
+    text = page.read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {"__name__": "docs"})
+    assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_the_docs_name_every_keyword_info_key_and_policy(env_id):
+    kind = env_type(env_id)[0].task_type
+    builds_on = {
+        "deferrable": ["storage"],
+        "routing": ["sizing"],
+        "data_center": ["storage", "deferrable", "sizing"],
+    }.get(kind.problem, [])
+    own, *others = (
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in (kind.problem, "environments", *builds_on)
+    )
+    task = gym.make(env_id, trace_days=20).task
+    assert [
+        name for name in [*kind.config_type.model_fields, *task.columns] if f"`{name}`" not in own + "".join(others)
+    ] == []
+    assert [name for name in policies(kind.problem) if f"`{name}`" not in own] == []
+    for names, defaults in re.findall(r"^\| (`.+?`) \| ([-\d., ]+) \|", own, re.M):
+        for name, default in zip(re.findall(r"`(\w+)`", names), defaults.split(", ")):
+            assert name in Config.model_fields or kind.config_type.model_fields[name].default == float(default), name
