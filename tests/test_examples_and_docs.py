@@ -55,8 +55,12 @@ def test_an_own_policy_shows_in_a_run(tmp_path):
 
 
 def test_rl_zoo(tmp_path):
-    flags = f"--algo ppo --env dc_envs/Storage-v0 --gym-packages dc_envs -n 2048 --eval-freq -1 --conf-file {ROOT}/examples/zoo.yml"
-    subprocess.run([sys.executable, "-m", "rl_zoo3.train", *flags.split()], cwd=tmp_path, check=True)
+    flags = "--algo ppo --env dc_envs/Storage-v0 --gym-packages dc_envs -n 2048 --eval-freq -1"
+    subprocess.run(
+        [sys.executable, "-m", "rl_zoo3.train", *flags.split(), "--conf-file", ROOT / "examples/zoo.yml"],
+        cwd=tmp_path,
+        check=True,
+    )
     assert list(tmp_path.glob("logs/ppo/*/*.zip"))
 
 

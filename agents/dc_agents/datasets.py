@@ -17,7 +17,7 @@ def record_dataset(env: Any, policy: Any, dataset_id: str, episodes: int = 10, s
     name = policy if isinstance(policy, str) else type(policy).__name__
     policy, buffers = as_policy(task, name, policy), []
     for episode in range(episodes):
-        steps, state, over = [], None, False
+        steps, state, over = list[Any](), None, False
         observations = [env.reset(seed=seed + episode)[0]]
         while not over:
             actions, state = policy.predict(

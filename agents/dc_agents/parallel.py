@@ -52,6 +52,8 @@ class Workers:
 
     def _on_ray(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        if self.ray == "local":  # despite its name, this keeps Ray on the loopback address on every system
+            os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
         ray = require("ray", "ray")
         local = dict(num_cpus=self.count, include_dashboard=False, _node_ip_address="127.0.0.1")
         try:

@@ -155,7 +155,7 @@ class _Bars(Progress):
                 self.update(self.training[path], completed=done)
         return super().get_renderables()
 
-    def finished(self, job: Job) -> None:
+    def close(self, job: Job) -> None:
         self.waiting.pop(job.progress_file, None)
         if (bar := self.training.get(job.progress_file)) is not None:
             self.remove_task(bar)
@@ -173,7 +173,7 @@ def execute(runs: Sequence[Run], workers: Workers) -> None:
     with _Bars(jobs) as bars:
         for index, result in workers.map(jobs):
             work[index][0].keep(jobs[index], result)
-            bars.finished(jobs[index])
+            bars.close(jobs[index])
 
 
 def run_experiment(

@@ -8,9 +8,9 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from dc_envs.core.batch import Batch
-from dc_envs.core.env import decode, make_task, unpacker
+from dc_envs.core.env import Env, decode, make_task, unpacker
 from dc_envs.core.kernel import Array
-from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
+from dc_envs.core.render import SHOWN_STEPS, check_mode, render
 from dc_envs.core.task import AnyTask
 from dc_envs.errors import InputError
 
@@ -23,7 +23,7 @@ class BatchVecEnv(VecEnv):
         self.batch = Batch.for_split(task, n_envs)
         self._history: deque[Array] = deque(maxlen=SHOWN_STEPS)
         super().__init__(n_envs, *task.spaces())
-        self.metadata = {"render_modes": MODES, "render_fps": 8}
+        self.metadata = dict(Env.metadata)
 
     def reset(self) -> Array:
         self.batch.seed(list(self._seeds))

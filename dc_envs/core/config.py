@@ -1,7 +1,7 @@
 """The keywords that every environment takes, and how keywords are checked."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Utilisation = Annotated[float, Field(gt=0, lt=1)]
 T = TypeVar("T")
-Each = T | list[T] | dict[str, T]  # one value for all sites or classes, a list in their order, or a value by name
+Each: TypeAlias = (
+    T | list[T] | dict[str, T]
+)  # one value for all sites or classes, a list in their order, or a value by name
 Names = Annotated[int, Field(ge=1, le=1000)] | Annotated[list[str], Field(min_length=1)] | None
 Split = Literal["train", "validation", "test", "all"]
 

@@ -41,7 +41,7 @@ class Env(gym.Env[Array, Any]):
         self._obs = np.zeros(task.layout.size, np.float32)
         buffers = self._action[None], self._obs[None], self._out[None]
         self._kernel = bound(task.kernel, self.batch.arguments + buffers)
-        self._scalars, self._unpack = memoryview(self._out)[: len(task.scalars) + 1], unpacker(task)
+        self._scalars, self._unpack = self._out.data[: len(task.scalars) + 1], unpacker(task)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_kernel", "_scalars", "_unpack")}
@@ -117,7 +117,7 @@ def env_type(env_id: str) -> tuple[type[Env], dict[str, Any]]:
     if env_id not in gym.registry:
         raise unknown("environment", env_id, (name for name in gym.registry if name.startswith("dc_envs/")))
     spec = gym.spec(env_id)
-    entry = gym.envs.registration.load_env_creator(spec.entry_point) if isinstance(spec.entry_point, str) else None
+    entry: Any = gym.envs.registration.load_env_creator(spec.entry_point) if isinstance(spec.entry_point, str) else None
     entry = entry or spec.entry_point
     if not (isinstance(entry, type) and issubclass(entry, Env)):
         raise InputError(f"{env_id} is not a dc-envs environment. See `dc-envs list`.")

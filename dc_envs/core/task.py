@@ -26,6 +26,7 @@ class Task(ABC, Generic[C]):
 
     problem: ClassVar[str]
     config_type: ClassVar[type[Config]]
+    kernel: Any  # the compiled dynamics; see dc_envs.core.kernel
     panels: ClassVar[dict[str, list[str]]]  # what a picture of an episode shows: titles and their `info` keys
     step_effort: ClassVar[int] = 1  # roughly what a step costs to simulate, against one of Storage-v0
 
@@ -42,11 +43,6 @@ class Task(ABC, Generic[C]):
         self.hours = self.step_s / 3600
         self.splits = splits or self.divide()
         self.build()
-
-    @staticmethod
-    @abstractmethod
-    def kernel(*arguments: Array) -> int:
-        """The compiled dynamics; see `dc_envs.core.kernel`."""
 
     @abstractmethod
     def generate(self) -> Trace:
@@ -111,7 +107,7 @@ class Task(ABC, Generic[C]):
         """`windows` of at most a week, for fitting and selection: many short episodes run faster than one long one."""
         return self.windows(split, min(self.episode_steps(split), 7 * self.steps_a_day))
 
-    def stamp(self, row: int) -> Any:
+    def stamp(self, row: Any) -> Any:
         """The wall-clock time at which a step starts."""
         return self.trace.wall[row]
 

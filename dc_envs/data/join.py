@@ -198,7 +198,8 @@ def join(sources: Mapping[str, Any], timezone: str | None, step_s: int | None) -
             f", {facts['strays']} stray readings averaged in" * bool(facts["strays"]),
         )
         joined.understood.append(
-            f"{name}: column {one.name!r}; {unit}; every {minutes} minutes, stamped at the {facts['stamps']}{strays}; {span}; mean {values.mean():,.4g}"
+            f"{name}: column {one.name!r}; {unit}; every {minutes} minutes, stamped at the {facts['stamps']}"
+            f"{strays}; {span}; mean {values.mean():,.4g}"
         )
         joined.doubts += facts["doubts"]
     return joined

@@ -102,7 +102,8 @@ def read(source: Any, options: ReadOptions) -> pd.Series:
         and stamps.offsets is None
     ):
         doubts.append(
-            f"{table.source} begins one interval after midnight and ends at midnight. If its stamps mark the ends of intervals, pass stamps='end'."
+            f"{table.source} begins one interval after midnight and ends at midnight. "
+            "If its stamps mark the ends of intervals, pass stamps='end'."
         )
     series.index.freq = pd.Timedelta(seconds=grid.step_s)
     series.attrs = dict(

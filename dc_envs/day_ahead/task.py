@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dc_envs.core.config import Split
-from dc_envs.core.kernel import BAD_ACTION, ROW, Array, records, tick
+from dc_envs.core.kernel import BAD_ACTION, END, ROW, Array, records, tick
 from dc_envs.core.layout import Field
 from dc_envs.core.task import Task
 from dc_envs.data import features
@@ -36,7 +36,7 @@ class DayAheadTask(Task[DayAheadConfig]):
     }
 
     @property
-    def kernel(self) -> Any:  # type: ignore[override]
+    def kernel(self) -> Any:
         return dynamics.step if self.config.recourse == "causal" else self._step_with_solver
 
     @property
@@ -124,7 +124,7 @@ class DayAheadTask(Task[DayAheadConfig]):
         if not np.isfinite(actions).all():
             return BAD_ACTION
         rule, ended = self.rules[0], 0
-        for i in np.flatnonzero(clock[:, 0] < clock[:, 1]) if len(actions) else ():
+        for i in np.flatnonzero(clock[:, ROW] < clock[:, END]).tolist() if len(actions) else ():
             day = self.days[clock[i, ROW]]
             rows = self.signals[int(day["first"]) : int(day["stop"])]
             flows, idle_flows = (
@@ -133,5 +133,5 @@ class DayAheadTask(Task[DayAheadConfig]):
             )
             dynamics.close(rule, day, rows, flows, idle_flows, state[i], last := tick(clock, i), out[i])
             ended += last
-        dynamics.step(*self.model, clock, state, actions[:0], obs, out)
+        dynamics.step(*[*arguments[:-3], actions[:0], obs, out])
         return ended

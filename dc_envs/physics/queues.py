@@ -122,7 +122,8 @@ def _dispatch(
                 stats[LATE, which] += wait > classes[which].wait_limit
                 stats[SOJOURN, which] += sojourn
                 stats[SOJOURN_STD, which] += sojourn * sojourn
-                histogram[which, min(max((np.float64(sojourn).view(np.int64) >> 49) - FIRST_BIN, 0), BINS - 1)] += 1
+                top_bits = int(np.float64(sojourn).view(np.int64)) >> 49  # the exponent and three bits more
+                histogram[which, min(max(top_bits - FIRST_BIN, 0), BINS - 1)] += 1
 
 
 @lean

@@ -45,7 +45,7 @@ def actions_for(counts: Array, loads: Array, fleet: float) -> Array:
     """The inverse of `wanted_servers`, by env and class."""
     actions = np.empty(loads.shape)
     for at in np.ndindex(loads.shape):
-        usual = usual_size(loads[at], fleet)
+        usual = usual_size(float(loads[at]), fleet)
         reach = np.log(counts[at] / usual) / np.log(fleet / usual) if counts[at] > usual else counts[at] / usual - 1
         actions[at] = clamp(np.arcsinh(reach * np.sinh(BEND)) / BEND, -1.0, 1.0)
     return actions

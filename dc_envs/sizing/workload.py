@@ -36,8 +36,8 @@ def class_table(config: Any, names: list[str], default: tuple[Any, Any]) -> Arra
             "Use coxian from 0.5 up, and uniform up to 1/3."
         )
     table = np.zeros(len(names), CLASS)
-    for row, *moments in zip(table, mean, scv):
-        shape_work(row, *moments, kind == "uniform")
+    for row, own_mean, own_scv in zip(table, mean, scv):
+        shape_work(row, own_mean, own_scv, kind == "uniform")
     table["wait_limit"], table["late_cost"] = (
         per_item(config, "wait_limit_s", names),
         per_item(config, "late_cost", names),

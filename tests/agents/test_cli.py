@@ -67,7 +67,10 @@ def test_a_run_writes_its_files_once_and_repeats_from_its_config(cli):
 def test_ray_gives_the_same_numbers(cli):
     arguments = "run", "storage", *QUICK, "--policies", "mpc,ppo", "--seeds", "1"
     assert cli(*arguments, "--jobs", 1, "--out", "here")[0] == 0
-    subprocess.run([*COMMAND, *arguments, "--ray", "local", "--jobs", "2", "--out", "ray"], check=True, timeout=240)
+    # Without this file in its home, Ray asks the clouds' metadata addresses where it runs. The test stays on loopback.
+    Path("ray_bootstrap_config.yaml").write_text("provider: {type: local}")
+    command = [*COMMAND, *arguments, "--ray", "local", "--jobs", "2", "--out", "ray"]
+    subprocess.run(command, env=os.environ | {"HOME": os.getcwd()}, check=True, timeout=240)
     pd.testing.assert_frame_equal(scores("ray"), scores("here"), check_exact=True)
 
 

@@ -134,7 +134,8 @@ def test_the_data_command(cli, downloads, tmp_path):
     )
 
     (tmp_path / "raw.yaml").write_text(
-        "env:\n  id: dc_envs/Storage-v0\n  timezone: America/Denver\n  traces: {price: prices.csv, demand: {file: meter.csv}, solar: pv.csv}\n"
+        "env:\n  id: dc_envs/Storage-v0\n  timezone: America/Denver\n"
+        "  traces: {price: prices.csv, demand: {file: meter.csv}, solar: pv.csv}\n"
     )
     assert cli("run", "raw.yaml", "--jobs", 1, "--out", "raw")[0] == 0
     assert trace.digest() in (tmp_path / "raw/config.yaml").read_text()

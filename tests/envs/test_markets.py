@@ -30,7 +30,8 @@ def test_bills_on_days_when_the_clocks_change(recourse, start, hours):
 def test_negative_prices_and_surplus_solar(recourse):
     traces = table(price=-30, day_ahead_price=[-10] * 24 + [20] * 24, demand=1000, solar=1500)
     info = follow(whole("DayAhead", traces, capacity_kwh=0, charge_kw=0, recourse=recourse), [commit(1), commit(0)])
-    # 2 MW are bought at -10 and wasted for nothing. Knowing the day, the 1 MW of solar that meets demand makes way for paid imports.
+    # 2 MW are bought at -10 and wasted for nothing.
+    # Knowing the day, the 1 MW of solar that meets demand makes way for paid imports.
     assert info["cost"] == pytest.approx([-480, 0] if recourse == "causal" else [-480 - 24 * 30, -24 * 10])
 
 

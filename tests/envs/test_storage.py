@@ -188,5 +188,6 @@ def test_a_markov_model_is_recovered_from_its_own_sample():
 
 
 def test_the_id_works_without_an_import_and_loads_no_torch_or_solver():
-    code = "import gymnasium as g, sys; e = g.make('dc_envs:dc_envs/Storage-v0'); e.reset(); e.step([0]); print({'torch', 'highspy'} & set(sys.modules))"
+    code = "import gymnasium as g, sys; e = g.make('dc_envs:dc_envs/Storage-v0'); e.reset(); e.step([0])"
+    code += "; print({'torch', 'highspy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -66,7 +66,8 @@ class Drawing:
     """A scoreboard with what figures need: policies in order of merit, their colours, and a stretch to show."""
 
     def __init__(self, board: Scoreboard, summary: pd.DataFrame) -> None:
-        self.board, self.task, self.summary = board, board.task, summary.set_index("policy")
+        self.task: Any = board.task
+        self.board, self.summary = board, summary.set_index("policy")
         self.ranked = [name for name in summary["policy"] if name not in ("idle", "oracle")]
         self.colour = {name: PALETTE[k % len(PALETTE)] for k, name in enumerate(self.ranked)}
         self.colour |= {"idle": "#999999", "oracle": "#222222"}

@@ -70,6 +70,9 @@ def figures(drawing: Drawing) -> Iterator[Chart]:
     axis.set_ylabel("mean requests at a live server")
     dated(axis)
     legend(axis)
-    caption = f"For {name} and up to three classes. The bound is on the expected queue at utilisation {utilisation:g}, with dedicated servers and known rates; single intervals scatter around their expectation."
+    caption = (
+        f"For {name} and up to three classes. The bound is on the expected queue at utilisation {utilisation:g}, "
+        "with dedicated servers and known rates; single intervals scatter around their expectation."
+    )
     yield Chart("Queue length against its bound", caption, figure)
     yield energy_against_lateness(drawing)

@@ -62,12 +62,8 @@ def run(_: Trace | None) -> Findings:
         energy > plain["server_kw"].sum(),
         "The solver's time limit hides the difference.",
     )
-    fee = dict(switch_cost=0.006, seconds=2)  # 0.6 of an hour's idle energy
-    env = instance(switch_cost=fee.pop("switch_cost"))
-    bills = [
-        play(env, name, **fee, **options)
-        for name, options in (("time_stable", dict(switching=True)), ("right_sizing", dict(as_published=True)))
-    ]
+    env = instance(switch_cost=0.006)  # 0.6 of an hour's idle energy
+    bills = play(env, "time_stable", switching=True, seconds=2), play(env, "right_sizing", as_published=True, seconds=2)
     ours, lin = (bill["energy_cost"].sum() + bill["switch_cost"].sum() for bill in bills)
     found.judge(
         "Kwon, Fig. 3.8",
@@ -75,7 +71,8 @@ def run(_: Trace | None) -> Findings:
         "less",
         f"{ours:.3f} against {lin:.3f}",
         ours < lin,
-        "Both run at utilisation 0.8, where time_stable also carries filler. The paper's classes, which are not printed, force Lin et al. to lower utilisation.",
+        "Both run at utilisation 0.8, where time_stable also carries filler. "
+        "The paper's classes, which are not printed, force Lin et al. to lower utilisation.",
     )
     found.judge(
         "Kwon, Table 3.1",

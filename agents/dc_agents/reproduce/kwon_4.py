@@ -42,7 +42,7 @@ def contest(env: Any, levels: int) -> tuple[pd.Series, pd.Series]:
 
 
 def run(trace: Trace | None) -> Findings:
-    found, rows = Findings(), {}
+    found, rows = Findings(), dict[tuple[int, int], Any]()
     contest(site(trace, *SETTINGS[1]), 2)  # compile before timing
     for setting, values in SETTINGS.items():
         env = site(trace, *values)

@@ -57,7 +57,7 @@ def make(name: str, **keywords: Any) -> Any:
 def play(env: Any, policy: Any, seed: int = 0, start: int = 0, **options: Any) -> dict[str, Array]:
     """One episode's `info`, stacked by step. `policy` is a policy or a baseline's name."""
     policy = make_policy(policy, env, **options) if isinstance(policy, str) else policy
-    obs, state, infos, over = env.reset(seed=seed, options={"start": start})[0], None, [], False
+    obs, state, infos, over = env.reset(seed=seed, options={"start": start})[0], None, list[Any](), False
     while not over:
         action, state = policy.predict(obs, state, not infos)
         obs, _, _, over, info = env.step(action)

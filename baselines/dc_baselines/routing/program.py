@@ -107,7 +107,7 @@ class Interval:
         then, while a server is overfull, bar a class from it and solve again."""
         needs, capacities = self.task.needs, self.task.capacities
         program, at = self.build(on)
-        room, pull = capacities * on[:, None], rng.uniform(0.5, 1.5, at["v"].shape)
+        room, pull = capacities * on[:, None], 0.5 + rng.random((len(needs), len(on)))
         for a in np.argsort(-needs.sum(axis=1) * rng.uniform(0.7, 1.3, len(needs))):
             home = int(np.argmax((room - needs[a]).min(axis=1) - 1e9 * ~on))
             room[home] -= needs[a]

@@ -65,7 +65,7 @@ def time_stable_promise(
     rising = np.fft.irfft(np.log(np.abs(factor) + 1e-300) + 1j * np.unwrap(np.angle(factor)))[: POINTS // 2]
     rising[0] = 0
     waits = np.fft.irfft(np.exp(rising.sum() - np.fft.rfft(rising, POINTS)))[: POINTS // 2]
-    sojourn = mean_work + max(-rising @ np.arange(len(rising)) * cell, 0)
+    sojourn = mean_work + max(float(-rising @ np.arange(len(rising)) * cell), 0.0)
     late = np.interp(wait_limit_s * speed, edges, 1 - np.cumsum(waits))
     return Promise(float(sojourn / gap), float(sojourn / speed), float(np.clip(late, 0, 1)))
 

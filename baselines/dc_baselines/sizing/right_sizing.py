@@ -71,9 +71,11 @@ def lazy(
     for i, c in np.ndindex(on.shape):
         costs, (penalty, patience, scv) = so_far[i, c], classes[c]
         _switch(costs, beta, 0.0)
-        _operating(costs, loads[i, c], server_cost[i], penalty, patience, scv, regular)
+        _operating(costs, float(loads[i, c]), float(server_cost[i]), penalty, patience, scv, regular)
         costs -= costs.min()
-        counts[i, c] = min(max(on[i, c], np.argmin(costs)), np.argmin(costs - beta * np.arange(len(costs))))
+        counts[i, c] = min(
+            max(int(on[i, c]), int(np.argmin(costs))), int(np.argmin(costs - beta * np.arange(len(costs))))
+        )
     return counts
 
 

@@ -52,6 +52,8 @@ def bare_number(text: str) -> str:
 
 def kind(cell: Any) -> str:
     """One of missing, date_time, date, clock, number and text."""
+    if "\t" in str(cell).strip():
+        return "text"
     text = tidy(cell)[:200]
     if text.lower() in MISSING:
         return "missing"

@@ -74,7 +74,7 @@ def contents(path: Path) -> Iterator[tuple[str, str, bytes]]:
                 yield "parquet", "", file.read()
             elif start[:2] != b"PK" or not zipfile.is_zipfile(file):
                 file.seek(0)
-                yield "text", "", _read(gzip.open(file) if start[:2] == b"\x1f\x8b" else file, str(path))
+                yield "text", "", _read(gzip.GzipFile(fileobj=file) if start[:2] == b"\x1f\x8b" else file, str(path))
             else:
                 yield from _members(path, zipfile.ZipFile(file))
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:

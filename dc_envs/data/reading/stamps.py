@@ -37,6 +37,7 @@ class Stamps:
     at_end: bool = False
     second: Any = None  # rows marked as the second of a repeated hour
     counted: Any = None  # rows whose time counts real hours since midnight, whatever the clock did
+    midnight: Any = None  # that midnight
     parts: list[str] = field(default_factory=list)  # every column that is about time, and so holds no values
 
 
@@ -87,13 +88,13 @@ def _numeric_stamps(table: Table, name: str) -> Stamps | None:
             times = pd.to_datetime(values.astype(np.int64).astype(str), format=form, errors="coerce")
             return None if times.hasnans else Stamps(times.as_unit("s").asi8, [name])
     for per_second in (1, 1e3, 1e6, 1e9):
-        if 3e8 < low / per_second and high / per_second < 1.97e9:
+        if low / per_second > 3e8 and high / per_second < 1.97e9:
             return Stamps(
                 np.rint(values / per_second).astype(np.int64), [name], offsets=np.zeros(len(values), np.int64)
             )
     return (
         Stamps(np.rint((values - 25_569) * 1440).astype(np.int64) * 60, [name])
-        if 25_569 < low and high < 80_000
+        if low > 25_569 and high < 80_000
         else None
     )
 
@@ -167,6 +168,7 @@ def _add_hours(table: Table, stamps: Stamps, parts: dict[str, str], declared: bo
         if early.any():
             hours, marked = np.where(early, np.roll(hours, 1), hours), marked | early
         else:
+            stamps.midnight = date
             stamps.counted = (last > slots) | (last == slots - 3600 // length)
     stamps.local, stamps.second = date + hours * length, marked > 0 if marked.any() else None
     if "minute" in parts or "interval" in parts:

@@ -128,11 +128,13 @@ class _Shape:
             return None if first is None else ([f"column {k + 1}" for k in range(len(self.rows[first]))], first)
         n = heads[0]
         names = [tidy(cell) for cell in self.rows[filled[n]]]
-        if n and any(map(is_unit, names)) and len(above := self.rows[filled[n - 1]]) >= len(names):
-            if sum(bool(tidy(cell)) for cell in above) >= max(
-                sum(map(bool, names)), 2
-            ):  # a row of units under the names
-                names = [f"{tidy(name)} ({unit})" if unit else tidy(name) for name, unit in zip(above, names)]
+        above = [tidy(cell) for cell in self.rows[filled[n - 1]]] if n else []
+        if (
+            any(map(is_unit, names))
+            and len(above) >= len(names)
+            and sum(map(bool, above)) >= max(sum(map(bool, names)), 2)
+        ):
+            names = [f"{name} ({unit})" if unit else name for name, unit in zip(above, names)]  # a row of units
         return names, filled[n + 1]
 
 
@@ -285,7 +287,8 @@ def read_table(source: Any, column: str | None = None, where: dict[str, Any] | N
     tables = {name: table for name, table in parts.items() if table and len(table.frame)}
     if not tables:
         raise InputError(
-            f"{source if not isinstance(source, pd.DataFrame) else 'The table'} has no rows with a time and a value. It needs a header, then a row an interval, with commas, semicolons or tabs between cells."
+            f"{source if not isinstance(source, pd.DataFrame) else 'The table'} has no rows with a time and a value. "
+            "It needs a header, then a row an interval, with commas, semicolons or tabs between cells."
         )
     if "sheet" in where and "" not in tables:
         if (sheet := where.pop("sheet")) not in tables:

@@ -81,10 +81,12 @@ def _written_offsets(table: Table, stamps: Stamps, zone: ZoneInfo | None) -> Arr
     codes, distinct = each_distinct(table, cells, offset_of, "a known zone, which every stamp needs if any has one")
     offsets, labels = np.array(distinct)[codes], {key(cell) for cell in pd.unique(cells)}
     if zone and all(label.isalpha() for label in labels) and not labels <= {"z", "utc", "gmt"}:
-        if (differs := offsets != offsets_at(stamps.local - offsets - stamps.at_end, zone)).sum() > 60:
+        differs = offsets != offsets_at(stamps.local - offsets - stamps.at_end, zone)
+        if differs.sum() > min(60, len(differs) // 2):  # more than the rows around a change of the clocks
             at = int(differs.argmax())
             raise InputError(
-                f"{table.at(at)}: the file says {cells[at]}, which timezone={zone.key!r} is not on then. Drop or correct `timezone`."
+                f"{table.at(at)}: the file says {cells[at]}, which timezone={zone.key!r} is not on then. "
+                "Drop or correct `timezone`."
             )
     return offsets
 
@@ -139,7 +141,7 @@ def _localise(table: Table, stamps: Stamps, zone: ZoneInfo, values: Array, nudge
         later = repeated[_second_pass(table, stamps, local, repeated, values)]
         found[later] = np.minimum(one, other)[later]
     if counted.any():
-        found[counted], exists = offsets((stamps.local[counted] - 1) // 86_400 * 86_400, True)[0], exists | counted
+        found[counted], exists = offsets(stamps.midnight[counted], True)[0], exists | counted
     return found, exists
 
 
