@@ -20,10 +20,10 @@ recipes:
                       policy_kwargs: {log_std_init: -1.0}}
   sac:
     algorithm: sac
-    steps: 100000
+    steps: 50000
     n_envs: 32
     normalize: true
-    hyperparameters: {gamma: 0.97, learning_rate: 0.001, learning_starts: 2000, buffer_size: 100000, ent_coef: auto_0.1,
+    hyperparameters: {gamma: 0.97, learning_rate: 0.001, learning_starts: 2000, buffer_size: 50000, ent_coef: auto_0.1,
                       policy_kwargs: {net_arch: [64, 64]}}
   best:
     algorithm: ppo

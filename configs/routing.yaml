@@ -15,14 +15,14 @@ recipes:
                       policy_kwargs: {log_std_init: -0.7}}
   sac:
     algorithm: sac
-    steps: 40000
+    steps: 30000
     n_envs: 16
     normalize: true
-    hyperparameters: {gamma: 0.3, learning_rate: 0.001, learning_starts: 2000, buffer_size: 40000, ent_coef: auto_0.1,
+    hyperparameters: {gamma: 0.3, learning_rate: 0.001, learning_starts: 2000, buffer_size: 30000, ent_coef: auto_0.1,
                       policy_kwargs: {net_arch: [64, 64]}}
   best:
     algorithm: ppo
-    steps: 100000
+    steps: 50000
     n_envs: 64
     normalize: true
     imitate: greedy

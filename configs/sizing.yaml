@@ -24,13 +24,12 @@ recipes:
     normalize: true
     hyperparameters: {gamma: 0.9, learning_rate: 0.001, learning_starts: 2000, buffer_size: 80000, ent_coef: auto_0.1,
                       policy_kwargs: {net_arch: [64, 64]}}
-  best:
+  best:  # a linear correction: larger networks did worse on validation
     algorithm: ppo
     steps: 300000
     n_envs: 64
-    normalize: true
     residual: time_stable
-    residual_scale: 0.3
+    residual_scale: 0.15
     reward_scale: 3
-    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.0005, 0.0], gamma: 0.7, gae_lambda: 0.7,
-                      policy_kwargs: {log_std_init: -1.5}}
+    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.9, gae_lambda: 0.7,
+                      policy_kwargs: {log_std_init: -1.5, net_arch: {pi: [], vf: [64, 64]}}}

@@ -156,7 +156,7 @@ def load_experiment(source: str, settings: Sequence[str] = (), **overrides: Any)
     values = parse_yaml(to_utf8(path.read_bytes(), str(path)).decode(), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} must be a YAML mapping with at least `env`. See configs/storage.yaml.")
-    if values.get("format", FORMAT) != FORMAT:
+    if str(values.get("format", FORMAT)) != str(FORMAT):
         raise InputError(
             f"{path} has format {values['format']!r}, and this release reads format {FORMAT}. Upgrade dc-envs."
         )

@@ -29,7 +29,7 @@ class Oracle(Policy):
     def __init__(self, task: Any) -> None:
         super().__init__(task)
         self.watched: Batch | None = None
-        self._following: dict[int, Array] = {}
+        self._following: dict[int, Any] = {}  # by env: the row and end that come next, and the plan
 
     def plan(self, start: int, end: int, seen: View) -> Plan:
         """The best actions for rows [start, end) from the state in `seen`, which holds one env."""
@@ -44,12 +44,12 @@ class Oracle(Policy):
         for i, memory in enumerate(seen.memory):
             if not memory[0] or memory[1] >= memory[2]:
                 memory[:] = 1, *self._locate(seen, i)
-                self._following.pop(i, None)
             row, end = int(memory[1]), int(memory[2])
             if row < end:
-                if len(self._following.get(i, ())) < end - row:
-                    self._following[i] = self.plan(row, end, View(seen.layout, seen.obs[i : i + 1])).actions
-                actions[i] = self._following[i][row - end]
+                due, plan = self._following.get(i, (None, actions))
+                if due != (row, end):
+                    plan = self.plan(row, end, View(seen.layout, seen.obs[i : i + 1])).actions
+                self._following[i], actions[i] = ((row + 1, end), plan), plan[row - end]
             memory[1] += 1
         return actions
 

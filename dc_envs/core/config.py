@@ -26,7 +26,7 @@ Split = Literal["train", "validation", "test", "all"]
 class Settings(BaseModel):
     """Checked, immutable settings."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str = "") -> Self:

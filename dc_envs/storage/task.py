@@ -34,9 +34,10 @@ class SiteTask(Task[C]):
             config.trace_days or 730, config.step_minutes or 60, config.trace_seed, day_ahead=self.days_ahead > 1
         )
 
-    def settings_keep(self, name: str) -> bool:
-        """Whether a signal may vary, and so has a history worth observing."""
-        return self.config.demand_kw != 0 if name == "demand" else getattr(self.config, "solar_share", None) != 0
+    def has_history(self, name: str) -> bool:
+        """Demand or solar has one if the trace has the column and no keyword sets it to zero."""
+        zeroed = self.config.demand_kw if name == "demand" else getattr(self.config, "solar_share", None)
+        return name in self.trace.columns and zeroed != 0
 
     def build_site(self) -> tuple[list[Field], list[features.Feature]]:
         """Set the site's tables, and return its fields of the observation."""
@@ -69,7 +70,7 @@ class SiteTask(Task[C]):
             both = features.with_history(
                 Field(f"{name}_kw", "asinh", 2 * self.power_scale), trace.get(name), self.step_s
             )
-            seen += both if name in trace.columns and self.settings_keep(name) else both[:1]
+            seen += both if self.has_history(name) else both[:1]
         if config.price_is_day_ahead:
             seen += features.day_ahead_features(price - levy, trace, self.days_ahead)
         elif "day_ahead_price" in trace.columns:

@@ -70,7 +70,7 @@ def test_ray_gives_the_same_numbers(cli):
     # Without this file in its home, Ray asks the clouds' metadata addresses where it runs. The test stays on loopback.
     Path("ray_bootstrap_config.yaml").write_text("provider: {type: local}")
     command = [*COMMAND, *arguments, "--ray", "local", "--jobs", "2", "--out", "ray"]
-    subprocess.run(command, env=os.environ | {"HOME": os.getcwd()}, check=True, timeout=240)
+    subprocess.run(command, env=os.environ | {"HOME": os.getcwd(), "RAY_worker_niceness": "0"}, check=True, timeout=240)
     pd.testing.assert_frame_equal(scores("ray"), scores("here"), check_exact=True)
 
 

@@ -213,8 +213,7 @@ def test_the_arbitrage_reference():
         episode_steps=None,
         **battery,
     )
-    # The reference, 12,895, may not discharge at negative prices; ours may, which is worth a little more.
-    assert 12_895 <= compare(env, {}).loc["oracle", "saving"] < 12_895 * 1.02
+    assert compare(env, {}).loc["oracle", "saving"] == pytest.approx(12_895, abs=1)
 
 
 @needs_real_data

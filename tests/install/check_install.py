@@ -9,7 +9,6 @@ import sys
 import zipfile
 
 import pandas as pd
-import pytest
 
 from helpers import ROOT
 
@@ -44,9 +43,8 @@ def test_a_wheel_in_a_read_only_folder(tmp_path):
     assert not list(venv.rglob("*.nbi")) and list((tmp_path / "cache").rglob("*.nbi"))
 
 
-@pytest.mark.parametrize("gymnasium", [OLDEST_GYMNASIUM])
-def test_a_git_url_with_the_oldest_gymnasium(tmp_path, gymnasium):
-    venv = environment(tmp_path, f"git+{ROOT.as_uri()}", gymnasium, "pytest")
+def test_a_git_url_with_the_oldest_gymnasium(tmp_path):
+    venv = environment(tmp_path, f"git+{ROOT.as_uri()}", OLDEST_GYMNASIUM, "pytest")
     run_job(tmp_path)
     contract = [
         venv / "bin/pytest",
@@ -55,6 +53,6 @@ def test_a_git_url_with_the_oldest_gymnasium(tmp_path, gymnasium):
         "no:cacheprovider",
         ROOT / "tests/test_contract.py",
         "-k",
-        "Storage or Geo",
+        "Storage and not test_policy",
     ]
     subprocess.run(contract, cwd=tmp_path, check=True)

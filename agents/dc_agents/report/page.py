@@ -88,7 +88,8 @@ def run_page(experiment: Experiment, board: Scoreboard, summary: pd.DataFrame, f
         )
         answer = f"{lead}: {best['saving']}, a score of {best['score']} (95% interval {best['95% interval']}). {answer}"
     method = (
-        f"Tested from {drawing.times[0]:%Y-%m-%d} to {drawing.times[-1]:%Y-%m-%d} in {len(board.windows)} episode(s); "
+        f"Tested from {drawing.times[0]:%Y-%m-%d} to {drawing.times[-1]:%Y-%m-%d} in {len(board.windows)} "
+        f"episode{'s' * (len(board.windows) > 1)}; "
         "everything was fitted and chosen on earlier rows. Money is in the currency of the prices. The score is the "
         f"share of hindsight's saving, and its interval is bootstrapped over {board.blocks} and training seeds."
     )

@@ -52,7 +52,7 @@ def bare_number(text: str) -> str:
 
 def kind(cell: Any) -> str:
     """One of missing, date_time, date, clock, number and text."""
-    if "\t" in str(cell).strip():
+    if re.search(r"[\t;|]", str(cell).strip()):  # a row that was cut at the wrong separator
         return "text"
     text = tidy(cell)[:200]
     if text.lower() in MISSING:

@@ -19,7 +19,7 @@ import pandas as pd
 from dc_envs.core.kernel import Array
 from dc_envs.data.reading.cells import key, kind, tidy
 from dc_envs.data.reading.files import check_size, contents, to_utf8
-from dc_envs.data.reading.units import is_unit
+from dc_envs.data.reading.shape import Shape
 from dc_envs.errors import InputError, listing, require, unknown
 
 EDGE = 300  # lines at either end of a file that may be titles or footers
@@ -77,67 +77,6 @@ class Table:
         return replace(self, frame=frame)
 
 
-class _Shape:
-    """How data rows are told from others: by the columns that hold a date, or else by the first three numbers."""
-
-    def __init__(self, rows: list[list[Any]]) -> None:
-        self.rows, self.kinds = rows, [[kind(cell) for cell in row[:60]] for row in rows]
-        self.score = sum(k not in ("text", "missing") for row in self.kinds for k in row if len(row) > 1)
-        shapes = Counter(self.anchors_of(row) for row in self.kinds)
-        del shapes[()]
-        self.anchors = max(shapes, key=lambda shape: (shapes[shape], -shape[0][0]), default=())
-
-    @staticmethod
-    def anchors_of(kinds: list[str]) -> tuple[tuple[int, str], ...]:
-        dates = [(k, "date") for k, found in enumerate(kinds) if found.startswith("date")]
-        numbers = [(k, found) for k, found in enumerate(kinds) if found == "number"]
-        return tuple(dates[:1] or (numbers[:1] if len(numbers) > 1 else ()))
-
-    def is_data(self, row: list[Any]) -> bool:
-        return self.anchors_of([kind(cell) for cell in row[:60]]) == self.anchors
-
-    def is_footer(self, row: list[Any]) -> bool:
-        """A damaged stamp is no footer: it stays, and is reported."""
-        at, anchor = self.anchors[0]
-        if at >= len(row) or sum(bool(tidy(cell)) for cell in row) < 2:
-            return at >= len(row) or not re.match(r"\d+[-/.]\d", tidy(row[at]))
-        return not kind(row[at]).startswith(anchor) and not re.match(r"\d+[-/.]\d", tidy(row[at]))
-
-    def header(self) -> tuple[list[str], int] | None:
-        """The columns' names, and the index of the first data row."""
-        filled = [k for k, row in enumerate(self.kinds) if set(row) - {"missing"}]
-        data = [bool(self.anchors) and self.anchors_of(self.kinds[k]) == self.anchors for k in filled]
-        heads = [
-            n
-            for n, k in enumerate(filled[:-1])
-            if not data[n]
-            and self.kinds[k].count("text")
-            and not set(self.kinds[k]) & {"date", "date_time"}
-            and (
-                any(data[n + 1 : n + 2])
-                or re.match(r"\d", tidy((self.rows[filled[n + 1]][self.anchors[0][0] :] or [""])[0]))
-                if self.anchors
-                else False
-            )
-        ]
-        # Title lines can look like data, so the header is the first candidate that a real run of rows follows.
-        runs = {n: (data[n + 2 :] + [False]).index(False) for n in heads}
-        heads = [n for n in heads if runs[n] >= min(max(runs.values()), 3)]
-        if not heads or sum(data[: heads[0]]) > 3:
-            first = filled[data.index(True)] if any(data) else None
-            return None if first is None else ([f"column {k + 1}" for k in range(len(self.rows[first]))], first)
-        n = heads[0]
-        names = [tidy(cell) for cell in self.rows[filled[n]]]
-        above = [tidy(cell) for cell in self.rows[filled[n - 1]]] if n else []
-        if (
-            any(map(is_unit, names))
-            and len(above) >= len(names)
-            and sum(map(bool, above)) >= max(sum(map(bool, names)), 2)
-        ):
-            names = [f"{name} ({unit})" if unit else name for name, unit in zip(above, names)]  # a row of units
-        return names, filled[n + 1]
-
-
 def _named(source: str, body: pd.DataFrame, names: list[str], separator: str = "") -> Table:
     """Name the columns, and drop blank rows and repeats of the header."""
     blank = body.isin(["", " "])
@@ -176,10 +115,10 @@ def _split(lines: list[bytes], separator: str) -> list[list[str]]:
 def _from_text(source: str, data: bytes) -> Table | None:
     data = to_utf8(data, source).rstrip()
     top = [line.rstrip(b"\n") for line in islice(io.BytesIO(data), EDGE)]
-    shapes = {separator: _Shape(_split(top, separator)) for separator in ",;\t|" if separator.encode() in b"".join(top)}
+    shapes = {separator: Shape(_split(top, separator)) for separator in ",;\t|" if separator.encode() in b"".join(top)}
     if not shapes:
         return None
-    separator, shape = max(shapes.items(), key=lambda item: (bool(item[1].anchors), item[1].score))
+    separator, shape = max(shapes.items(), key=lambda item: item[1].score)
     if (header := shape.header()) is None:
         return None
     names, first = header
@@ -239,7 +178,7 @@ def _from_excel(source: str, data: bytes) -> Iterator[tuple[str, Table | None]]:
     except Exception as error:  # openpyxl lets the errors of zip and XML parsers through
         raise InputError(f"Cannot read {source} as a workbook: {error}. Save it again, or as CSV.") from None
     for title, rows in sheets.items():
-        if header := (shape := _Shape(rows[:EDGE])).header():
+        if header := (shape := Shape(rows[:EDGE])).header():
             while rows and shape.is_footer(rows[-1]):
                 rows.pop()
             body = pd.DataFrame(rows[header[1] :], index=range(header[1] + 1, len(rows) + 1), dtype=object)
