@@ -82,7 +82,7 @@ def test_the_sizing_bound_holds(keywords):
 
 
 def routing(**keywords):
-    return gym.make("dc_envs/ServerRouting-v0", **{"trace_days": 10, "episode_steps": 12, **keywords})
+    return gym.make("dc_envs/ServerRouting-v0", trace_days=10, episode_steps=12, **keywords)
 
 
 @pytest.mark.parametrize(("size", "seconds"), [((4, 6), 20), ((20, 40), 0)])
@@ -124,13 +124,14 @@ def test_a_solver_out_of_time_returns_its_best_plan_and_its_gap():
     assert 0 < plan.gap <= 1 and plan.shares.sum(axis=1) == pytest.approx(1, abs=1e-5)
 
 
-def test_switching_costs_keep_servers_steady():
-    env = routing(switch_cost=1, peak_load=0.7, episode_steps=72)
-    fees = [
-        play(env, "min_energy", utilisation=0.5, switching=switching)["switch_cost"].sum()
-        for switching in (True, False)
-    ]
-    assert fees[0] < fees[1]
+def test_a_switching_cost_favours_the_servers_that_are_on():
+    env = routing(switch_cost=1)
+    obs = env.reset(seed=0)[0]
+    plain, steady = (make_policy("min_energy", env, utilisation=0.8, switching=each) for each in (False, True))
+    chosen = plain.predict(obs)[0][:4] > -1
+    running = np.arange(4) != chosen.argmax()  # all but one of its favourites
+    obs = env.step(np.r_[np.where(running, 1, -1), np.zeros(24)])[0]
+    assert plain.predict(obs)[0][chosen.argmax()] > -1 and steady.predict(obs)[0][chosen.argmax()] == -1
 
 
 def test_an_unreachable_target():

@@ -65,7 +65,7 @@ def bill_by_parts(drawing: Drawing, parts: dict[str, list[str]]) -> Chart:
         ends[side] += amounts
     axis.set_xlabel("cost over the test split")
     legend(axis)
-    return Chart("The bill by its parts", "Agents show their first seed.", figure)
+    return Chart("The bill by its parts", "Before settlements. Agents show their first seed.", figure)
 
 
 def figures(drawing: Drawing) -> Iterator[Chart]:

@@ -40,7 +40,7 @@ def number(value: Any) -> str:
 
 def readable(summary: pd.DataFrame) -> pd.DataFrame:
     """The main columns, as text."""
-    money = "{:z,.0f}" if summary["saving"].abs().max() >= 100 else "{:z,.2f}"
+    money = "{:z,.0f}" if summary["saving"].abs().max() >= 1000 else "{:z,.2f}"
     table = pd.DataFrame(
         {
             "policy": summary["policy"] + summary["is_bound"].map({True: " (a bound)", False: ""}),

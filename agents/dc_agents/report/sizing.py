@@ -45,6 +45,11 @@ def energy_against_lateness(drawing: Drawing) -> Chart:
             alpha=0.8,
         )
     axis.set(xlabel="requests late or refused, %", ylabel="server energy, kWh")
+    energy = drawing.summary["server_kwh"]
+    if energy.max() > 8 * energy.min() > 0:
+        axis.set_yscale("log")
+        axis.yaxis.set_major_formatter("{x:,.0f}")
+        axis.yaxis.set_minor_formatter("")
     legend(axis)
     return Chart("Energy against lateness", "Over the test split; lower left is better.", figure)
 
