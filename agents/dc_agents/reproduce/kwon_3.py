@@ -72,7 +72,7 @@ def run(_: Trace | None) -> Findings:
         f"{ours:.3f} against {lin:.3f}",
         ours < lin,
         "Both run at utilisation 0.8, where time_stable also carries filler. "
-        "The paper's classes, which are not printed, force Lin et al. to lower utilisation.",
+        "The paper holds both to one bound on waiting instead, on classes that it does not print.",
     )
     found.judge(
         "Kwon, Table 3.1",

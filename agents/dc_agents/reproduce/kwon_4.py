@@ -68,7 +68,7 @@ def run(trace: Trace | None) -> Findings:
         "1% to 4%",
         span["OLA"],
         over["OLA"].max() < 4.5,
-        "One step of look-ahead cannot use a daily swing in price, and ours is wider than PJM's of 2010-2014.",
+        "One step of look-ahead cannot use a daily swing in price, so the gap depends on the trace's swing.",
     )
     hwr = over["HWR"].groupby("setting").mean()
     found.judge(

@@ -46,7 +46,7 @@ def run(trace: Trace | None) -> Findings:
         "10-15%",
         f"{inside:.1f}% in sample, {100 * (plain - ours) / abs(plain):.1f}% out of sample",
         9 <= inside <= 16,
-        "It grows with the uncertainty in net demand. The paper has wind; here there is solar, forecast from the last week.",
+        "It depends on the uncertainty in net demand. The paper's scenarios have wind; ours have solar.",
         private=True,
     )
     table = pd.DataFrame({label: timed(env.task, 100, LIMIT_S, **options) for label, options in METHODS.items()}).T
