@@ -53,7 +53,8 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
             "cost": summary["cost"].map(money.format),
             "leans on": summary["leans_on"],
         }
-    ).fillna("")
+    )
+    table = table.astype(object).where(table.notna(), "")
     return table.loc[:, (table != "").any()]
 
 
