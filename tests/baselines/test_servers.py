@@ -85,7 +85,7 @@ def routing(**keywords):
     return gym.make("dc_envs/ServerRouting-v0", trace_days=10, episode_steps=12, **keywords)
 
 
-@pytest.mark.parametrize(("size", "seconds"), [((4, 6), 20), ((20, 40), 0)])
+@pytest.mark.parametrize(("size", "seconds"), [((4, 6), 20), ((10, 20), 2), ((20, 40), 0)])
 def test_the_programs_solutions_satisfy_its_constraints(size, seconds):
     env = routing(servers=size[0], classes=size[1])
     task, policy = env.task, make_policy("time_stable", env, seconds=seconds)

@@ -10,6 +10,7 @@ from pydantic import Field
 from dc_baselines.policy import Policy
 from dc_baselines.registry import register
 from dc_baselines.routing.program import Interval, Routing
+from dc_baselines.routing.solver import solve
 from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
 from dc_envs.routing.dynamics import SLOWEST
@@ -70,7 +71,7 @@ class Router(AllOn):
             if start := interval.greedy():
                 break
         if interval and self.seconds:
-            return interval.solve(start, 0.95 * self.seconds - (time.perf_counter() - began), self.gap)
+            return solve(interval, start, began + 0.95 * self.seconds, self.gap)
         return start
 
     def act(self, seen: View) -> Array:

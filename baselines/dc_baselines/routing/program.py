@@ -10,7 +10,6 @@ With a filler the last line is an equality, and each server's mix must have the 
 3.14, multiplied out). With `equal_loads` all live servers get the same work.
 """
 
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -51,25 +50,29 @@ class Interval:
     def work(self) -> Array:
         return self.rates * self.task.workload.classes["mean"]
 
-    def build(self, on: Array | None = None) -> tuple[Program, dict[str, Array]]:
-        """The whole program; or, given which servers are `on`, the linear one that ignores resources."""
-        task, program, classes = self.task, Program(), self.task.workload.classes
-        top, shape = task.machines["top_speed"], (len(self.rates), len(task.machines))
-        y = program.variables(
-            len(top),
-            0 if on is None else on,
-            1 if on is None else on,
-            task.machines["fixed_kw"] + self.start_kw,
-            on is None,
-        )
-        speed = program.variables(len(top), cost=task.machines["kw_per_speed"])
-        v, filler = (
-            program.variables(shape, 0, 1 if on is None else on),
-            program.variables(len(top), 0, self.filler is not None),
-        )
-        program.equate([(1, v)], self.rates > 0, shape[:1])
+    @property
+    def speed(self) -> float:
+        """What the live servers' speeds must add up to; at least, if there is no filler."""
+        return (self.work.sum() + (0 if self.filler is None else self.filler[1])) / self.utilisation
+
+    def add_servers(self, program: Program, on: Array | None = None) -> tuple[Array, Array]:
+        """The variables y and phi, with their costs and limits."""
+        machines, top = self.task.machines, self.task.machines["top_speed"]
+        limits = (0, 1) if on is None else (on, on)
+        y = program.variables(len(top), *limits, machines["fixed_kw"] + self.start_kw, on is None)
+        speed = program.variables(len(top), cost=machines["kw_per_speed"])
         program.constrain([(1, speed), (-top, y)], high=0)
         program.constrain([(1, speed), (-self.lowest_speed * top, y)], low=0)
+        return y, speed
+
+    def build(self, hosts: Array | None = None) -> tuple[Program, dict[str, Array]]:
+        """The whole program; or the linear one that ignores resources, given which server `hosts` which class."""
+        task, program, classes = self.task, Program(), self.task.workload.classes
+        shape = len(self.rates), len(task.machines)
+        y, speed = self.add_servers(program, None if hosts is None else hosts.any(axis=0))
+        v = program.variables(shape, 0, 1 if hosts is None else hosts)
+        filler = program.variables(len(y), 0, self.filler is not None)
+        program.equate([(1, v)], self.rates > 0, shape[:1])
         if self.filler is None:
             program.constrain([(self.utilisation, speed), (-self.work, v.T)], low=0)
         else:
@@ -89,7 +92,7 @@ class Interval:
             variables["load"], total = (load := program.variables(1)), self.work.sum()
             program.constrain([(self.work, v.T), (-1, load)], high=0, shape=y.shape)
             program.constrain([(-total, y), (self.work, v.T), (-1, load)], low=-total)
-        if on is None:
+        if hosts is None:
             variables["x"] = x = program.switches(shape)
             program.constrain([(1, v), (-1, x)], high=0)
             program.constrain([(1, x), (-1, y[None])], high=0)
@@ -106,7 +109,7 @@ class Interval:
         """Route over these servers by diving: solve without resources, with a pull towards one home for each class;
         then, while a server is overfull, bar a class from it and solve again."""
         needs, capacities = self.task.needs, self.task.capacities
-        program, at = self.build(on)
+        program, at = self.build(np.tile(on, (len(needs), 1)))
         room, pull = capacities * on[:, None], 0.5 + rng.random((len(needs), len(on)))
         for a in np.argsort(-needs.sum(axis=1) * rng.uniform(0.7, 1.3, len(needs))):
             home = int(np.argmax((room - needs[a]).min(axis=1) - 1e9 * ~on))
@@ -138,28 +141,12 @@ class Interval:
         task, rng = self.task, np.random.default_rng(0)
         top = task.machines["top_speed"]
         order = np.argsort((task.machines["fixed_kw"] + self.start_kw) / top + task.machines["kw_per_speed"])
-        speed = (self.work.sum() + (0 if self.filler is None else self.filler[1])) / self.utilisation
         for count in range(len(top) + 1):
             on = np.isin(np.arange(len(top)), order[:count])
-            if self.filler is not None and self.lowest_speed * top[on].sum() > speed:
+            if self.filler is not None and self.lowest_speed * top[on].sum() > self.speed:
                 break
-            if top[on].sum() >= speed and (on @ task.capacities >= (self.rates > 0) @ task.needs).all():
+            if top[on].sum() >= self.speed and (on @ task.capacities >= (self.rates > 0) @ task.needs).all():
                 for _ in range(tries):
                     if routing := self.pack(on, rng):
                         return routing
         return None
-
-    def solve(self, start: Routing | None, seconds: float, gap: float) -> Routing | None:
-        """The best plan found in `seconds`, never worse than `start`, with its proven gap."""
-        began, (program, at) = time.perf_counter(), self.build()
-        point = None
-        if start:
-            point, on = np.zeros(program.size), start.speeds > 0
-            known = dict(y=on, speed=start.speeds, v=start.shares, filler=start.filler, x=start.shares > USED)
-            for name, variables in at.items():
-                point[variables] = known.get(name, self.work.sum() / max(on.sum(), 1))
-        try:
-            solution = program.solve(gap, seconds - (time.perf_counter() - began), point)
-        except NoSolution:
-            return start and Routing(start.speeds, start.shares, start.filler, start.cost, 1.0)
-        return self.routing(solution.x, at, min((solution.cost - solution.bound) / max(solution.cost, 1e-12), 1.0))
