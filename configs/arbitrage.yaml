@@ -28,4 +28,4 @@ recipes:
   best:
     algorithm: value
     steps: 1000000
-    hyperparameters: {networks: 4, input_noise: 0.4, trust: 1}
+    hyperparameters: {networks: 4, trust: 0.8}

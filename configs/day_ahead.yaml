@@ -20,10 +20,10 @@ recipes:
     normalize: true
     hyperparameters: {gamma: 0.3, learning_rate: 0.001, learning_starts: 2000, buffer_size: 20000, ent_coef: auto_0.1,
                       policy_kwargs: {net_arch: [64, 64]}}
-  best:
+  best:  # tuned
     algorithm: ppo
     steps: 400000
     n_envs: 128
     normalize: true
-    hyperparameters: {n_steps: 28, batch_size: 896, n_epochs: 6, learning_rate: [0.002, 0.0], gamma: 0.3, gae_lambda: 0.5,
-                      policy_kwargs: {log_std_init: -1.5}}
+    hyperparameters: {n_steps: 28, batch_size: 896, n_epochs: 6, learning_rate: [0.00184, 0.0], gamma: 0.522, gae_lambda: 0.089,
+                      policy_kwargs: {log_std_init: -0.72}}

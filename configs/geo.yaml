@@ -26,11 +26,5 @@ recipes:
     hyperparameters: {gamma: 0.97, learning_rate: 0.001, learning_starts: 2000, buffer_size: 50000, ent_coef: auto_0.1,
                       policy_kwargs: {net_arch: [64, 64]}}
   best:
-    algorithm: ppo
-    steps: 400000
-    n_envs: 128
-    normalize: true
-    residual: lyapunov
-    residual_scale: 1
-    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.0005, 0.0], gamma: 0.97, gae_lambda: 0.85,
-                      policy_kwargs: {log_std_init: -1.5}}
+    algorithm: value
+    steps: 1000000

@@ -20,12 +20,12 @@ recipes:
     normalize: true
     hyperparameters: {gamma: 0.3, learning_rate: 0.001, learning_starts: 2000, buffer_size: 30000, ent_coef: auto_0.1,
                       policy_kwargs: {net_arch: [64, 64]}}
-  best:
+  best:  # tuned
     algorithm: ppo
     steps: 50000
     n_envs: 64
     normalize: true
     imitate: greedy
     imitation_steps: 3000
-    hyperparameters: {n_steps: 32, batch_size: 512, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.3, gae_lambda: 0.5,
-                      policy_kwargs: {log_std_init: -1.5}}
+    hyperparameters: {n_steps: 32, batch_size: 512, n_epochs: 6, learning_rate: [0.000542, 0.0], gamma: 0.671, gae_lambda: 0.81,
+                      policy_kwargs: {log_std_init: -1.6}}

@@ -24,12 +24,11 @@ recipes:
     normalize: true
     hyperparameters: {gamma: 0.9, learning_rate: 0.001, learning_starts: 2000, buffer_size: 80000, ent_coef: auto_0.1,
                       policy_kwargs: {net_arch: [64, 64]}}
-  best:  # a linear correction: larger networks did worse on validation
-    algorithm: ppo
-    steps: 300000
-    n_envs: 64
+  best:
+    algorithm: linear
+    steps: 16000000
+    n_envs: 48
     residual: time_stable
-    residual_scale: 0.15
-    reward_scale: 3
-    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.9, gae_lambda: 0.7,
-                      policy_kwargs: {log_std_init: -1.5, net_arch: {pi: [], vf: [64, 64]}}}
+    residual_scale: 2
+    hide: ["*_history", "*price*", "servers*", queue_length, hour, weekday, cycles]
+    hyperparameters: {sigma: 0.07, population: 12}

@@ -9,12 +9,13 @@ recipes:
   lyapunov_published: {baseline: lyapunov, as_published: true}
   hwr_published: {baseline: hwr, as_published: true}
   value_iteration_published: {baseline: value_iteration, as_published: true}
-  ppo:
+  ppo:  # tuned
     algorithm: ppo
-    steps: 1000000
+    steps: 1500000
     n_envs: 128
     normalize: true
-    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.97, gae_lambda: 0.85}
+    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.00111, 0.0], gamma: 0.9519, gae_lambda: 0.834,
+                      policy_kwargs: {log_std_init: -0.19}}
   sac:
     algorithm: sac
     steps: 150000
@@ -42,4 +43,5 @@ recipes:
                       buffer_size: 200000, learning_starts: 5000}
   best:
     algorithm: value
-    steps: 1000000
+    steps: 600000
+    hyperparameters: {networks: 16}

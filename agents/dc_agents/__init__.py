@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from dc_agents.vec_env import make_vec_env
 
 __all__ = ["compare", "load_agent", "make_vec_env", "record_dataset", "train"]
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _HOMES = {
     "compare": "comparison",
     "load_agent": "agent",

@@ -4,6 +4,7 @@ The folder holds `agent.json` (format, recipe, env settings), `arrays.npz`, `mod
 agent that leans on a baseline or a forecast, the rows to fit these on again. No class of this package is pickled.
 """
 
+import fnmatch
 import json
 from pathlib import Path
 from typing import Any
@@ -12,25 +13,41 @@ import gymnasium as gym
 import numpy as np
 import stable_baselines3
 
-from dc_agents.recipe import Recipe
-from dc_agents.value import ValueAgent
-from dc_baselines.forecast import Forecast
+from dc_agents.linear import SHARED, LinearModel
+from dc_agents.recipe import OWN, Recipe
+from dc_agents.residual import context, context_size, from_units, to_units
+from dc_agents.value.agent import ValueAgent
+from dc_baselines.forecast import Forecast, hour_of
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy
 from dc_baselines.registry import build
 from dc_envs.core.env import batch_of
 from dc_envs.core.kernel import Array
-from dc_envs.core.layout import BOUND, View
+from dc_envs.core.layout import BOUND, Layout, View
 from dc_envs.core.task import AnyTask
 from dc_envs.data.tables import as_trace
-from dc_envs.errors import InputError, listing
+from dc_envs.errors import InputError, listing, unknown
 from dc_envs.storage.task import choices
 
 FORMAT = 1
+CLASS_FIELDS = ("servers", "utilisation", "queue_length", "arrival_")  # how ServerSizing-v0's fields by class begin
 
 
 def model_type(algorithm: str) -> Any:
     return getattr(stable_baselines3, algorithm.upper())
+
+
+def shown_columns(layout: Layout, hide: list[str]) -> Array:
+    """Which entries of an observation are left when the fields that match a pattern in `hide` are taken out."""
+    shown = np.ones(layout.size, bool)
+    for pattern in hide:
+        if not (names := fnmatch.filter(layout.fields, pattern)):
+            raise unknown("field to hide", pattern, layout.fields)
+        for name in names:
+            shown[layout.slices[name]] = False
+    if not shown.any():
+        raise InputError("`hide` leaves the model no input. Hide fewer fields.")
+    return shown
 
 
 class Agent(Policy):
@@ -47,6 +64,7 @@ class Agent(Policy):
                 "A residual on the oracle would read the future. Use `imitate: oracle`, or another baseline."
             )
         self.memory_size = self.base.memory_size if self.base else 0
+        self.shown = shown_columns(task.layout, recipe.hide)
         signals = [name for name in task.layout.fields if f"{name}_history" in task.layout.fields]
         signals = [name for name in signals if recipe.forecasts and name != "day_ahead_price"]
         if recipe.forecasts and not signals:
@@ -59,34 +77,54 @@ class Agent(Policy):
                 f"DQN and `actions` need one action, and {task.problem} has {task.action_size}. Use ppo or sac."
             )
         self.choices = choices(count) if discrete and count else None
+        if recipe.algorithm == "linear":
+            self.model = LinearModel(self.owners(), task.action_size, self.arrays.get("linear"))
+
+    def owners(self) -> Array:
+        """For each of the model's inputs, the class that it describes, where each class has one action."""
+        task, by_class = self.task, self.task.problem == "sizing"
+
+        def of(name: str, size: int) -> Array:
+            own = by_class and name.startswith(CLASS_FIELDS)
+            return np.arange(size) * task.action_size // size if own else np.full(size, SHARED)
+
+        observed = np.concatenate([of(name, at.stop - at.start) for name, at in task.layout.slices.items()])
+        extras = [of(f.name, f.weights.shape[1] * f.weights.shape[3]) for f in self.forecasts]
+        extras.append(of("hour", 24 * self.recipe.one_hot_hour))
+        extras += [of("servers", task.action_size)] * (context_size(task) if self.base else 0)
+        return np.concatenate([observed[self.shown], *extras])
 
     def model_spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
-        size = self.task.layout.size + sum(f.weights.shape[1] * f.weights.shape[3] for f in self.forecasts)
-        inputs = gym.spaces.Box(-BOUND, BOUND, (size + bool(self.base) * self.task.action_size,), np.float32)
+        inputs = gym.spaces.Box(-BOUND, BOUND, (len(self.owners()),), np.float32)
         if self.choices is not None:
             return inputs, gym.spaces.Discrete(len(self.choices))
         return inputs, gym.spaces.Box(-1, 1, (self.task.action_size,), np.float32)
 
     def inputs(self, seen: View) -> tuple[Array, Array | None]:
-        """What the model sees, and the baseline's action if it corrects one."""
-        based = np.reshape(self.base.act(seen), (len(seen), -1)).clip(-1, 1) if self.base else None
+        """What the model sees, and the baseline's action on the residual's scale if it corrects one."""
+        based = None
+        if self.base:
+            based = to_units(self.task, seen, np.reshape(self.base.act(seen), (len(seen), -1)).clip(-1, 1))
         extras = [np.arcsinh(forecast.relative(seen)).reshape(len(seen), -1) for forecast in self.forecasts]
-        x = np.hstack([seen.obs, *extras, *([] if based is None else [based])], dtype=np.float32)
+        if self.recipe.one_hot_hour:
+            extras.append(np.eye(24)[hour_of(seen)])
+        extras += [] if based is None else context(self.task, seen, based)
+        x = np.hstack([seen.obs[:, self.shown], *extras], dtype=np.float32)
         if "mean" in self.arrays:
             x = np.clip((x - self.arrays["mean"]) / self.arrays["deviation"], -10, 10)
         return x, based
 
-    def apply(self, chosen: Array, based: Array | None) -> Array:
+    def apply(self, chosen: Array, seen: View, based: Array | None) -> Array:
         """From the model's action to the env's."""
         if self.choices is not None:
             return self.choices[chosen][:, None]
-        return chosen if based is None else np.clip(based + self.recipe.residual_scale * chosen, -1, 1)
+        return chosen if based is None else from_units(self.task, seen, based + self.recipe.residual_scale * chosen)
 
     def act(self, seen: View) -> Array:
         if isinstance(self.model, ValueAgent):
             return self.model.act(seen)
         x, based = self.inputs(seen)
-        return self.apply(self.model.predict(x, deterministic=True)[0], based)
+        return self.apply(self.model.predict(x, deterministic=True)[0], seen, based)
 
     @property
     def refits(self) -> bool:
@@ -98,9 +136,9 @@ class Agent(Policy):
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} is not empty. Save the agent to a new folder.")
         folder.mkdir(parents=True, exist_ok=True)
-        arrays: dict[str, Any] = self.model.weights if isinstance(self.model, ValueAgent) else self.arrays
+        arrays: dict[str, Any] = self.arrays | (self.model.weights if self.recipe.algorithm in OWN else {})
         np.savez(folder / "arrays.npz", **arrays)
-        if not isinstance(self.model, ValueAgent):
+        if self.recipe.algorithm not in OWN:
             self.model.save(folder / "model.zip")
         if self.refits:
             task.trace.to_frame().to_csv(

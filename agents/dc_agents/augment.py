@@ -13,6 +13,14 @@ from dc_envs.errors import InputError
 COPIES = 2  # of the training rows, for each kind
 
 
+def _busier(days: Array, rng: np.random.Generator) -> Array:
+    """A slowly drifting factor for each row, from a half up to what brings a day's peak to the highest of all."""
+    peaks = np.pad(days.max(axis=1), 1, "edge") + 1e-3 * days.max() + 1e-30
+    nearby = np.maximum.reduce([peaks[:-2], peaks[1:-1], peaks[2:]])
+    logs = rng.uniform(np.log(0.5), np.log(peaks.max() / nearby))
+    return np.exp(np.interp(np.arange(days.size) / days.shape[1], np.arange(len(days)) + 0.5, logs))
+
+
 def augmented(train: Trace, kinds: Sequence[str], seed: int) -> Trace:
     """The training rows' whole weeks, followed by altered copies of them."""
     week = 7 * 86_400 // train.step_s
@@ -24,10 +32,13 @@ def augmented(train: Trace, kinds: Sequence[str], seed: int) -> Trace:
     prices = [name for name in by_week if "price" in name]
 
     def rescale() -> dict[str, Array]:
-        """Another price level, and for each week another size of swing around its mean."""
+        """Another price level, and for each week another size of swing around its mean; and busier or quieter days."""
         level, swing = rng.lognormal(0, 0.3), rng.lognormal(0, 0.3, (weeks, 1))
         means = {name: by_week[name].mean(axis=1, keepdims=True) for name in prices}
-        return {name: level * (mean + swing * (by_week[name] - mean)) for name, mean in means.items()}
+        changed = {name: level * (mean + swing * (by_week[name] - mean)) for name, mean in means.items()}
+        arrivals = {name: values for name, values in train.columns.items() if name.startswith("arrivals_")}
+        factor = _busier(sum(arrivals.values(), np.zeros(len(train))).reshape(7 * weeks, -1), rng) if arrivals else 1
+        return changed | {name: factor * values for name, values in arrivals.items()}
 
     def shuffle() -> dict[str, Array]:
         """Weeks in another order: one order for all prices, and one for each other column."""

@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from dc_agents import _THREAD_LIMITS
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Source = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A YAML file, or a name from `dc-envs list`.")]
@@ -202,7 +204,7 @@ def reproduce(
 
 
 def main() -> None:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")  # jobs are the unit of parallel work; set before numpy loads
     from dc_envs.errors import InputError
 

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from dc_agents.agent import Agent
+from dc_agents.residual import to_units
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy
 from dc_envs.core.batch import Batch
@@ -34,7 +35,8 @@ def demonstrations(agent: Agent, teacher: Policy | None, steps: int, seed: int) 
         noise = rng.uniform(-1, 1, (len(obs), task.action_size))
         actions = np.reshape(teacher.act(shown), noise.shape).clip(-1, 1) if teacher else noise
         inputs.append(x)
-        answers.append(actions if based is None else np.clip((actions - based) / agent.recipe.residual_scale, -1, 1))
+        wanted = actions if based is None else (to_units(task, seen, actions) - based) / agent.recipe.residual_scale
+        answers.append(wanted.clip(-1, 1))
         strays = rng.random((len(obs), 1)) < (0 if isinstance(teacher, Oracle) else STRAYS)
         obs = batch.step(np.where(strays, noise, actions))[0]
     return np.concatenate(inputs), np.concatenate(answers)

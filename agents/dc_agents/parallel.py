@@ -11,9 +11,10 @@ from typing import Any
 import joblib
 from joblib.externals.loky import get_reusable_executor
 
+from dc_agents import _THREAD_LIMITS
 from dc_envs.errors import InputError, require
 
-ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
+ONE_THREAD = dict.fromkeys(_THREAD_LIMITS, "1")
 Job = Callable[[], Any]
 
 

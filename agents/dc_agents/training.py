@@ -7,74 +7,47 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from dc_agents.agent import Agent, model_type
 from dc_agents.augment import augmented
 from dc_agents.imitation import clone, demonstrations
-from dc_agents.recipe import Recipe, ValueSettings
+from dc_agents.linear import evolve
+from dc_agents.recipe import OWN, Recipe, ValueSettings
 from dc_agents.vec_env import BatchVecEnv
+from dc_agents.wrappers import AgentView
 from dc_baselines.registry import build
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs.core.env import batch_of
-from dc_envs.core.kernel import Array
-from dc_envs.core.layout import View
 from dc_envs.core.task import AnyTask
 from dc_envs.errors import InputError, unknown
 
 ACTIVATIONS = {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh}
 
 
-class AgentView(VecEnvWrapper):
-    """The env as an agent's model sees it: with forecasts, a baseline to correct, and scaled inputs and rewards."""
-
-    def __init__(self, envs: VecEnv, agent: Agent) -> None:
-        super().__init__(envs, *agent.model_spaces())
-        self.agent, self.memory = agent, np.zeros((envs.num_envs, agent.memory_size))
-
-    def _inputs(self, obs: Any, memory: Array) -> tuple[Array, Array | None]:
-        seen = View(self.agent.task.layout, obs)
-        seen.memory = memory
-        return self.agent.inputs(seen)
-
-    def reset(self) -> Array:
-        self.memory[:] = 0
-        x, self.based = self._inputs(self.venv.reset(), self.memory)
-        return x
-
-    def step_async(self, actions: Array) -> None:
-        self.venv.step_async(self.agent.apply(actions, self.based))
-
-    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        obs, rewards, dones, infos = self.venv.step_wait()
-        if len(ended := np.flatnonzero(dones)):
-            last = self._inputs(np.array([infos[i]["terminal_observation"] for i in ended]), self.memory[ended])[0]
-            for i, x in zip(ended, last):
-                infos[i]["terminal_observation"] = x
-            self.memory[ended] = 0
-        x, self.based = self._inputs(obs, self.memory)
-        return x, rewards * np.float32(self.agent.recipe.reward_scale), dones, infos
-
-
 def check_hyperparameters(recipe: Recipe) -> None:
-    if recipe.algorithm != "value":
+    if recipe.algorithm not in OWN:
         taken = {"self", "policy", "env", "seed", "device", "_init_setup_model"}
         known = set(inspect.signature(model_type(recipe.algorithm).__init__).parameters) - taken
         for name in recipe.hyperparameters.keys() - known:
             raise unknown(f"{recipe.algorithm} hyperparameter", name, known)
 
 
-def new_model(agent: Agent, seed: int) -> Any:
+def training_task(agent: Agent, seed: int) -> AnyTask:
+    """The task whose configured split holds the training rows, with their altered copies if there are any."""
     past, recipe = agent.task, agent.recipe
     steps = recipe.episode_steps or min(past.episode_steps("train"), 7 * past.steps_a_day)
     keywords = {"episode_steps": steps} | ({"actions": None} if past.choices is not None else {})
     if recipe.augment:
         trace = augmented(past.trace[past.trace_rows("train")], recipe.augment, seed)
-        task = type(past)(past.config.model_copy(update={**keywords, "split": "all", "test_start": None}), trace)
-    else:
-        task = past.replace(**keywords, split="train")
+        return type(past)(past.config.model_copy(update={**keywords, "split": "all", "test_start": None}), trace)
+    return past.replace(**keywords, split="train")
+
+
+def new_model(agent: Agent, seed: int) -> Any:
+    task, recipe = training_task(agent, seed), agent.recipe
     options = copy.deepcopy(recipe.hyperparameters)
     if isinstance(rate := options.get("learning_rate"), list):  # [first, last] falls linearly
         options["learning_rate"] = LinearSchedule(float(rate[0]), float(rate[-1]), 1.0)
@@ -86,9 +59,11 @@ def new_model(agent: Agent, seed: int) -> Any:
         options["action_noise"] = NormalActionNoise(np.zeros(task.action_size), np.full(task.action_size, noise))
     envs = AgentView(BatchVecEnv(task, recipe.n_envs), agent)
     try:
-        return model_type(recipe.algorithm)("MlpPolicy", envs, seed=seed, device="cpu", **options)
+        model = model_type(recipe.algorithm)("MlpPolicy", envs, seed=seed, device="cpu", **options)
     except (TypeError, ValueError, AssertionError) as error:
         raise InputError(f"{recipe.algorithm} refuses its hyperparameters: {error}") from None
+    model.set_logger(Logger(None, []))  # SB3's own would leave a folder behind in the temporary directory
+    return model
 
 
 def train_agent(task: AnyTask, recipe: Recipe, seed: int, progress: Callable[[float], None] = lambda _: None) -> Agent:
@@ -99,34 +74,39 @@ def train_agent(task: AnyTask, recipe: Recipe, seed: int, progress: Callable[[fl
         raise InputError("The trace is too short for a validation split. Use a longer one.")
     agent, best = Agent(past, recipe), {}
     windows = past.weeks("validation")
-    learns_values = recipe.algorithm == "value"
+    own = recipe.algorithm in OWN
 
     def checkpoint(steps: int) -> None:
         cost = float(episode_costs(rollout(past, agent, windows)).sum())
         if all(cost < earlier for _, earlier in agent.curve):
-            best.update(copy.deepcopy(agent.model.weights if learns_values else agent.model.policy.state_dict()))
+            best.update(copy.deepcopy(agent.model.weights if own else agent.model.policy.state_dict()))
         agent.curve.append((steps, cost))
         progress(min(steps / max(recipe.steps, 1), 1))
 
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # faster for networks this small, and the same numbers on any number of cores
     try:
-        if learns_values:
+        if recipe.algorithm == "value":
             agent.model.learn(ValueSettings.parse(recipe.hyperparameters), recipe.steps, seed, checkpoint)
-            agent.model.weights = best
         else:
-            _reinforce(agent, seed, checkpoint)
-            agent.model.policy.load_state_dict(best)
+            if recipe.normalize:
+                x = demonstrations(agent, None, 10_000, seed)[0]
+                agent.arrays = {"mean": x.mean(axis=0), "deviation": x.std(axis=0) + np.float32(0.1)}
+            if recipe.algorithm == "linear":
+                evolve(agent, training_task(agent, seed), seed, checkpoint)
+            else:
+                _reinforce(agent, seed, checkpoint)
     finally:
         torch.set_num_threads(threads)
+    if own:
+        agent.model.weights = best
+    else:
+        agent.model.policy.load_state_dict(best)
     return agent
 
 
 def _reinforce(agent: Agent, seed: int, checkpoint: Callable[[int], None]) -> None:
     recipe = agent.recipe
-    if recipe.normalize:
-        x = demonstrations(agent, None, 10_000, seed)[0]
-        agent.arrays = {"mean": x.mean(axis=0), "deviation": x.std(axis=0) + np.float32(0.1)}
     agent.model = model = new_model(agent, seed)
     if recipe.imitate:
         clone(agent, *demonstrations(agent, build(recipe.imitate, agent.task), recipe.imitation_steps, seed))

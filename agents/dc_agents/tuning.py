@@ -1,5 +1,6 @@
 """Search a recipe's hyperparameters with Optuna, on the validation split alone."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,28 +12,40 @@ from dc_agents.experiment import Experiment, import_modules
 from dc_agents.folder import Folder
 from dc_agents.jobs import Blueprint
 from dc_agents.parallel import Failure, Workers
-from dc_agents.recipe import Recipe
+from dc_agents.recipe import OWN, Recipe
 from dc_agents.terminal import console
 from dc_baselines.registry import build
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs.errors import InputError, require
 
+REACH = 3  # the factor by which a value may differ from the recipe's
 BATCH = 4  # trials asked for at a time; fixed, so that the search does not depend on the number of workers
 
 
 def suggest(trial: Any, recipe: Recipe) -> dict[str, Any]:
-    """The recipe's hyperparameters with this trial's values."""
-    own, rate = recipe.hyperparameters, trial.suggest_float("learning_rate", 1e-4, 5e-3, log=True)
-    new: dict[str, Any] = {"learning_rate": [rate, 0.0] if isinstance(own.get("learning_rate"), list) else rate}
-    if recipe.algorithm == "value":
-        new["weight_decay"] = trial.suggest_float("weight_decay", 0.03, 10, log=True)
-        return own | new | {name: trial.suggest_float(name, 0.2, 1) for name in ("input_noise", "trust")}
-    new["gamma"] = 1 - trial.suggest_float("1 - gamma", 0.003, 0.9, log=True)
+    """The recipe's hyperparameters with this trial's values, which lie around the recipe's own."""
+    own = recipe.hyperparameters
+
+    def near(name: str, centre: float, most: float = math.inf) -> float:
+        centre = min(max(centre, 1e-5), most)
+        return float(f"{trial.suggest_float(name, centre / REACH, min(centre * REACH, most), log=True):.3g}")
+
+    if recipe.algorithm in OWN:
+        given = OWN[recipe.algorithm][0].parse(own).model_dump()
+        names = given.keys() & {"sigma", "learning_rate", "weight_decay", "input_noise", "softness", "trust"}
+        return own | {name: near(name, given[name], 1 if name == "trust" else math.inf) for name in sorted(names)}
+    rate = own.get("learning_rate", 3e-4)
+    new: dict[str, Any] = {
+        "learning_rate": [near("learning_rate", float(rate[0])), 0.0]
+        if isinstance(rate, list)
+        else near("learning_rate", float(rate)),
+        "gamma": round(1 - near("1 - gamma", 1 - own.get("gamma", 0.99), 0.95), 6),
+    }
     if recipe.algorithm in ("ppo", "a2c"):
-        new["gae_lambda"] = trial.suggest_float("gae_lambda", 0.4, 0.97)
-        new["policy_kwargs"] = own.get("policy_kwargs", {}) | {
-            "log_std_init": trial.suggest_float("log_std_init", -3, 0)
-        }
+        network = own.get("policy_kwargs", {})
+        noise = near("action deviation", math.exp(network.get("log_std_init", 0)), 1.5)
+        new["gae_lambda"] = round(1 - near("1 - gae_lambda", 1 - own.get("gae_lambda", 0.95), 0.95), 6)
+        new["policy_kwargs"] = network | {"log_std_init": round(math.log(noise), 2)}
     else:
         new["batch_size"] = trial.suggest_categorical("batch_size", [128, 256, 512])
     return own | new
@@ -61,7 +74,7 @@ def tune(
     past, folder = experiment.task().past, Folder(out)
     idle = episode_costs(rollout(past, build("idle", past), past.weeks("validation"))).sum()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0, n_startup_trials=2 * BATCH))
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0, n_startup_trials=BATCH - 1))
     provenance = {"data_sha256": past.trace.digest(), "tuning": name, "trials": trials}
     with folder.claimed(experiment.model_dump() | {"provenance": provenance}):
         rows, tried = [], []

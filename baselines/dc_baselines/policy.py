@@ -8,6 +8,7 @@ import numpy as np
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.program import Program, Solution
 from dc_envs.core.task import AnyTask
 
 MOST_FITTING_STEPS = 120_000
@@ -53,6 +54,22 @@ class Policy:
         best = dict(zip(grid, min(combinations, key=cost) if len(combinations) > 1 else combinations[0]))
         vars(self).update(best)
         self.notes.update(best)
+
+
+class Planner(Policy):
+    """A policy that solves a similar program again and again, each env's from its last basis."""
+
+    def __init__(self, task: Any) -> None:
+        super().__init__(task)
+        self._solvers: dict[int, Any] = {}
+
+    def solve(self, program: Program, i: int) -> Solution:
+        solution = program.solve(highs=self._solvers.get(i))
+        self._solvers[i] = program.highs
+        return solution
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_solvers": {}}
 
 
 def fitting_windows(task: AnyTask) -> Array:

@@ -78,6 +78,7 @@ class Workload:
     def __init__(self, trace: Trace, config: Any, servers: int, capacity: float, default: tuple[Any, Any]) -> None:
         self.names = trace.named("arrivals_", "classes", config.classes)
         self.classes = class_table(config, self.names, default)
+        self.work_scv = np.round(self.classes["square"] / self.classes["mean"] ** 2 - 1, 9)
         self.rates = np.column_stack([trace.columns[f"arrivals_{name}"] for name in self.names])
         self.seen_rates = self.rates if config.forecast == "exact" else np.vstack([self.rates[:1], self.rates[:-1]])
         self.capacity = capacity

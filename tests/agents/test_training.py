@@ -12,7 +12,7 @@ from dc_baselines import make_policy
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs import InputError
 from dc_envs.data.tables import as_trace
-from helpers import site
+from helpers import site, table
 
 ID = "dc_envs/Storage-v0"
 SMALL = {
@@ -40,6 +40,8 @@ RECIPES = {
         hyperparameters=SMALL | {"train_freq": 1, "target_update_interval": 500},
     ),
     "value": dict(algorithm="value", steps=20_000),
+    "linear": dict(algorithm="linear", steps=200_000, n_envs=4, hide=["*_history"], normalize=True),
+    "chosen inputs": dict(PPO, steps=0, imitate="mpc", imitation_steps=3000, hide=["*_history"], one_hot_hour=True),
     "residual": dict(PPO, residual="ora", forecasts=True, augment=["rescale", "shuffle", "markov"]),
     "imitation": dict(PPO, steps=0, imitate="oracle", imitation_steps=3000, normalize=True),
     "discrete imitation": dict(algorithm="dqn", steps=0, imitate="mpc", imitation_steps=3000, normalize=True),
@@ -57,10 +59,10 @@ def test_an_agent_learns_keeps_its_best_checkpoint_and_reloads(name, env, tmp_pa
     assert episode_costs(rollout(past, agent, past.weeks("validation"))).sum() == min(cost for _, cost in agent.curve)
     agent.save(tmp_path / "agent")
     other = gym.make(ID, traces=site(100, seed=1))
-    table = compare(other, {"trained": agent, "loaded": load_agent(tmp_path / "agent", other)})
+    scores = compare(other, {"trained": agent, "loaded": load_agent(tmp_path / "agent", other)})
     assert (
-        table.loc["loaded", "cost"] == pytest.approx(table.loc["trained", "cost"], rel=1e-6)
-        and table.loc["loaded", "score"] > 0.15
+        scores.loc["loaded", "cost"] == pytest.approx(scores.loc["trained", "cost"], rel=1e-6)
+        and scores.loc["loaded", "score"] > 0.15
     )
 
 
@@ -93,6 +95,10 @@ def test_loading_checks_spaces_and_format(env, tmp_path):
         (dict(hyperparameters={"gama": 1}), "'gamma'"),
         (dict(algorithm="sac", actions=3), "continuous"),
         (dict(step=5), "'steps'"),
+        (dict(hide=["prices"]), "'price'"),
+        (dict(hide=["*"]), "no input"),
+        (dict(algorithm="linear", imitate="mpc"), "does not take `imitate`"),
+        (dict(hyperparameters={"learning_rate": []}), "two numbers"),
     ],
 )
 def test_bad_recipes(env, recipe, message):
@@ -108,13 +114,54 @@ def test_augmenting_keeps_the_calendar_and_shuffles_whole_weeks():
     assert first != second and sorted(first) == sorted(second)
 
 
+def test_rescaling_makes_quiet_days_busier_and_keeps_the_mix_of_classes():
+    rates = np.r_[np.full(27 * 24, 1.0), np.full(24, 20.0)]
+    more = augmented(as_trace(table(arrivals_a=rates, arrivals_b=3 * rates)), ["rescale"], 0).columns
+    assert (more["arrivals_a"][:672] == rates).all() and more["arrivals_b"] == pytest.approx(3 * more["arrivals_a"])
+    assert np.median(more["arrivals_a"][672:]) > 2 and more["arrivals_a"].max() < 60
+
+
+def test_a_hidden_field_changes_no_action(env):
+    agent, obs = train(env, **PPO, hide=["price_history"]), env.reset(seed=0)[0]
+    for name, matters in (("price_history", False), ("demand_kw_history", True)):
+        other = obs.copy()
+        other[env.task.layout.slices[name]] += 1
+        assert (agent.predict(other)[0] != agent.predict(obs)[0]).any() == matters
+
+
+def test_values_are_learned_for_each_of_several_sites(tmp_path):
+    geo = gym.make("dc_envs/GeoLoadBalancing-v0", trace_days=60, capacity_kwh=[1000, 0, 500, 2000])
+    train(geo, "value", steps=30_000).save(tmp_path)
+    scores = compare(geo, {"value": load_agent(tmp_path, geo), "lyapunov": "lyapunov"})["score"]
+    assert scores["value"] > scores["lyapunov"] > 0
+
+
+def test_a_residual_counts_servers_and_its_classes_share_weights():
+    sizing = gym.make("dc_envs/ServerSizing-v0", trace_days=4, episode_steps=12, peak_load=0.3)
+    agent = train(sizing, "linear", steps=0, residual="time_stable", residual_scale=1)
+    obs, loads = sizing.reset(seed=0)[0], sizing.decode(sizing.reset(seed=0)[0])["arrival_rate"]
+    loads = loads * sizing.task.workload.service_s
+
+    def servers(policy):
+        sizing.reset(seed=0)
+        return sizing.step(policy.predict(obs)[0])[4]["servers"]
+
+    base = servers(make_policy("time_stable", sizing))
+    assert (servers(agent) == base).all()
+    agent.model.weights["linear"][0, 0] = 1
+    assert (servers(agent) == base + np.rint(np.sqrt(1 + loads))).all()
+    layout = sizing.task.layout.slices
+    assert layout["utilisation"].start + 2 in agent.model.columns[2] and layout["hour"].start in agent.model.columns[2]
+    assert layout["utilisation"].start + 1 not in agent.model.columns[2]
+
+
 def test_compare_takes_models_functions_and_seeds(env):
     model = DQN("MlpPolicy", make_vec_env(ID, traces=site(120), actions=3), seed=0)
 
     def by_hour(obs):
         return 1.0 if env.decode(obs)["hour"] < 5 else -1.0 if env.decode(obs)["hour"] > 17 else 0.0
 
-    table = compare(
+    scores = compare(
         env,
         {
             "dqn": model,
@@ -124,14 +171,16 @@ def test_compare_takes_models_functions_and_seeds(env):
             "mixed": ["mpc", "idle"],
         },
     )
-    assert table.loc[["idle", "nothing", "oracle"], "score"].tolist() == [0, 0, 1] and table.loc["mine", "score"] > 0.1
     assert (
-        table.loc["mixed", "score"] == pytest.approx(table.loc["mpc", "score"] / 2)
-        and table.loc["mixed", "score_low"] == 0
+        scores.loc[["idle", "nothing", "oracle"], "score"].tolist() == [0, 0, 1] and scores.loc["mine", "score"] > 0.1
     )
-    assert table.loc["mpc", "score_low"] < table.loc["mpc", "score"] < table.loc["mpc", "score_high"]
+    assert (
+        scores.loc["mixed", "score"] == pytest.approx(scores.loc["mpc", "score"] / 2)
+        and scores.loc["mixed", "score_low"] == 0
+    )
+    assert scores.loc["mpc", "score_low"] < scores.loc["mpc", "score"] < scores.loc["mpc", "score_high"]
     rows = site(120)[-576:]
-    assert table.loc["idle", "cost"] == pytest.approx(
+    assert scores.loc["idle", "cost"] == pytest.approx(
         (rows["price"] * (rows["demand"] - rows["solar"]).clip(0)).sum() / 1000
     )
     with pytest.raises(InputError, match="observations of shape"):

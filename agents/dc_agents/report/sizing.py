@@ -63,7 +63,7 @@ def figures(drawing: Drawing) -> Iterator[Chart]:
     for c, (label, kind) in list(enumerate(zip(fleet.names, fleet.classes)))[:3]:
         drawing.line(axis, rows, info["queue_mean"][:, c], label, PALETTE[c], linewidth=0.7, alpha=0.7)
         if config.assignment == "dedicated":
-            work = kind["mean"], round(kind["square"] / kind["mean"] ** 2 - 1, 9), config.speed
+            work = kind["mean"], fleet.work_scv[c], config.speed
             dispatch, servers = (
                 config.dispatch.replace("shortest_queue", "round_robin"),
                 max(int(np.median(info["servers"][:, c])), 1),

@@ -14,7 +14,7 @@ DAYS = 20
 
 
 def days(trace: Trace | None, key: str, minutes: int = 60, **keywords: Any) -> tuple[Array, Any]:
-    """`info[key]` by replication and interval of one day, and the classes."""
+    """`info[key]` by replication and interval of one day, and the workload."""
     env = make(
         "ServerSizing",
         traces=trace,
@@ -27,9 +27,7 @@ def days(trace: Trace | None, key: str, minutes: int = 60, **keywords: Any) -> t
         episode_steps=1440 // minutes,
         **keywords,
     )
-    return np.array(
-        [play(env, "time_stable", seed, as_published=True)[key] for seed in range(DAYS)]
-    ), env.task.workload.classes
+    return np.array([play(env, "time_stable", seed, as_published=True)[key] for seed in range(DAYS)]), env.task.workload
 
 
 def run(trace: Trace | None) -> Findings:
@@ -47,13 +45,9 @@ def run(trace: Trace | None) -> Findings:
         "The gap comes from unlike mean work; with one class, or nearly equal ones, it is within sampling error.",
     )
     for minutes in (60, 5):
-        stable, classes = days(trace, "queue_mean", minutes, dispatch="bernoulli", dummies=True)
-        bounds = np.array(
-            [
-                time_stable_promise(0.9, kind["mean"], kind["square"] / kind["mean"] ** 2 - 1).mean_queue
-                for kind in classes
-            ]
-        )
+        stable, workload = days(trace, "queue_mean", minutes, dispatch="bernoulli", dummies=True)
+        works = zip(workload.classes["mean"], workload.work_scv)
+        bounds = np.array([time_stable_promise(0.9, mean, scv).mean_queue for mean, scv in works])
         errors = np.abs(stable.mean(axis=0) - bounds) / (stable.std(axis=0, ddof=1) / DAYS**0.5)
         found.judge(
             "Kwon, Theorem 5",

@@ -31,13 +31,9 @@ def safe_utilisation(task: Any) -> Array:
     return np.array(
         [
             utilisation_for(
-                mean_work=kind["mean"],
-                work_scv=round(kind["square"] / kind["mean"] ** 2 - 1, 9),
-                wait_limit_s=kind["wait_limit"],
-                servers=int(load) + 1,
-                **common,
+                mean_work=kind["mean"], work_scv=scv, wait_limit_s=kind["wait_limit"], servers=int(load) + 1, **common
             )
-            for kind, load in zip(fleet.classes, loads)
+            for kind, scv, load in zip(fleet.classes, fleet.work_scv, loads)
         ]
     )
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from dc_baselines.deferrable.program import add_work, seen_earlier
+from dc_baselines.policy import Planner
 from dc_baselines.registry import register
-from dc_baselines.storage.mpc import Planner, SiteForecast, one
+from dc_baselines.storage.mpc import SiteForecast, one
 from dc_baselines.storage.program import add_site
 from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View

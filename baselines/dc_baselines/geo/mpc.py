@@ -6,8 +6,8 @@ import numpy as np
 
 from dc_baselines.forecast import Forecast
 from dc_baselines.geo.program import add_sites
+from dc_baselines.policy import Planner
 from dc_baselines.registry import register
-from dc_baselines.storage.mpc import Planner
 from dc_baselines.storage.program import Outlook
 from dc_envs.core.config import Positive
 from dc_envs.core.kernel import Array

@@ -55,11 +55,11 @@ class Interval:
         """What the live servers' speeds must add up to; at least, if there is no filler."""
         return (self.work.sum() + (0 if self.filler is None else self.filler[1])) / self.utilisation
 
-    def add_servers(self, program: Program, on: Array | None = None) -> tuple[Array, Array]:
+    def add_servers(self, program: Program, on: Any = None) -> tuple[Array, Array]:
         """The variables y and phi, with their costs and limits."""
         machines, top = self.task.machines, self.task.machines["top_speed"]
-        limits = (0, 1) if on is None else (on, on)
-        y = program.variables(len(top), *limits, machines["fixed_kw"] + self.start_kw, on is None)
+        low, high = (0, 1) if on is None else (on, on)
+        y = program.variables(len(top), low, high, machines["fixed_kw"] + self.start_kw, on is None)
         speed = program.variables(len(top), cost=machines["kw_per_speed"])
         program.constrain([(1, speed), (-top, y)], high=0)
         program.constrain([(1, speed), (-self.lowest_speed * top, y)], low=0)

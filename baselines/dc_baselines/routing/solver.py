@@ -8,6 +8,7 @@ import numpy as np
 
 from dc_baselines.routing.program import USED, Interval, Routing
 from dc_baselines.routing.server_sets import ServerSets
+from dc_envs.core.kernel import Array
 from dc_envs.core.program import NoSolution
 
 MOVES = (200_000, 1_000_000, 4_000_000, 16_000_000)  # of the annealer, in each pass of the search
@@ -23,7 +24,7 @@ def search(sets: ServerSets, best: Routing | None, bound: float, deadline: float
     """Try the roomiest set of servers that would halve the gap, and ask for less after each failure."""
     rng, seconds_a_move = np.random.default_rng(0), 0.0
     for moves in MOVES:
-        tried, failures = [], 0
+        tried, failures = list[Array](), 0
         while failures < FAILURES:
             if gap_of(best, bound) <= gap or time.perf_counter() + moves * seconds_a_move > deadline:
                 return best

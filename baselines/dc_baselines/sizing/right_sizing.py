@@ -92,7 +92,7 @@ class RightSizing(Policy):
         fleet, self.pooled = task.workload, task.config.assignment == "pooled"
         kinds, self.service_s = fleet.classes, fleet.service_s
         columns = kinds["late_cost"] * task.step_s / self.service_s, kinds["wait_limit"] / self.service_s
-        self.classes = np.column_stack([*columns, kinds["square"] / kinds["mean"] ** 2 - 1])
+        self.classes = np.column_stack([*columns, fleet.work_scv])
         if self.pooled:
             self.classes = self.classes.mean(axis=0, keepdims=True)
         self.forecast = Forecast(task, "arrival_rate") if mode == "offline" else None

@@ -8,30 +8,14 @@ from typing import Any
 import numpy as np
 
 from dc_baselines.forecast import Forecast
-from dc_baselines.policy import Policy
+from dc_baselines.policy import Planner
 from dc_baselines.registry import register
 from dc_baselines.storage.exact import first_shares
 from dc_baselines.storage.program import Outlook, add_site, needs_program
 from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
-from dc_envs.core.program import Program, Solution
+from dc_envs.core.program import Program
 from dc_envs.data.features import PUBLICATION_HOUR
-
-
-class Planner(Policy):
-    """A policy that solves a similar program again and again, each env's from its last basis."""
-
-    def __init__(self, task: Any) -> None:
-        super().__init__(task)
-        self._solvers: dict[int, Any] = {}
-
-    def solve(self, program: Program, i: int) -> Solution:
-        solution = program.solve(highs=self._solvers.get(i))
-        self._solvers[i] = program.highs
-        return solution
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_solvers": {}}
 
 
 class SiteForecast:
