@@ -1,10 +1,9 @@
-"""A trained agent: an ordinary SB3 model with what stands between it and the env, and its folder on disk.
+"""A trained agent: a model with what stands between it and the env, and its folder on disk.
 
-The folder holds `agent.json` (format, recipe, env settings), `arrays.npz`, `model.zip` (SB3's own file) and, for an
+The folder holds `agent.json` (format, recipe, env settings), `arrays.npz`, `model.zip` (if it has an SB3 model) and, for an
 agent that leans on a baseline or a forecast, the rows to fit these on again. No class of this package is pickled.
 """
 
-import fnmatch
 import json
 from pathlib import Path
 from typing import Any
@@ -13,45 +12,32 @@ import gymnasium as gym
 import numpy as np
 import stable_baselines3
 
-from dc_agents.linear import SHARED, LinearModel
+from dc_agents.inputs import Inputs
+from dc_agents.linear import LinearModel
 from dc_agents.recipe import OWN, Recipe
-from dc_agents.residual import context, context_size, from_units, to_units
+from dc_agents.residual import from_units, to_units
 from dc_agents.value.agent import ValueAgent
-from dc_baselines.forecast import Forecast, hour_of
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy
 from dc_baselines.registry import build
 from dc_envs.core.env import batch_of
 from dc_envs.core.kernel import Array
-from dc_envs.core.layout import BOUND, Layout, View
+from dc_envs.core.layout import BOUND, View
 from dc_envs.core.task import AnyTask
 from dc_envs.data.tables import as_trace
-from dc_envs.errors import InputError, listing, unknown
+from dc_envs.errors import InputError, listing
 from dc_envs.storage.task import choices
 
 FORMAT = 1
-CLASS_FIELDS = ("servers", "utilisation", "queue_length", "arrival_")  # how ServerSizing-v0's fields by class begin
 
 
 def model_type(algorithm: str) -> Any:
     return getattr(stable_baselines3, algorithm.upper())
 
 
-def shown_columns(layout: Layout, hide: list[str]) -> Array:
-    """Which entries of an observation are left when the fields that match a pattern in `hide` are taken out."""
-    shown = np.ones(layout.size, bool)
-    for pattern in hide:
-        if not (names := fnmatch.filter(layout.fields, pattern)):
-            raise unknown("field to hide", pattern, layout.fields)
-        for name in names:
-            shown[layout.slices[name]] = False
-    if not shown.any():
-        raise InputError("`hide` leaves the model no input. Hide fewer fields.")
-    return shown
-
-
 class Agent(Policy):
-    """It acts on the env's own observations, always deterministically. `model` is the SB3 model inside."""
+    """It acts on the env's own observations, always deterministically. `model` is the model inside: SB3's,
+    unless the algorithm is `value` or `linear`."""
 
     def __init__(self, task: AnyTask, recipe: Recipe, arrays: dict[str, Array] | None = None) -> None:
         super().__init__(task)
@@ -64,12 +50,7 @@ class Agent(Policy):
                 "A residual on the oracle would read the future. Use `imitate: oracle`, or another baseline."
             )
         self.memory_size = self.base.memory_size if self.base else 0
-        self.shown = shown_columns(task.layout, recipe.hide)
-        signals = [name for name in task.layout.fields if f"{name}_history" in task.layout.fields]
-        signals = [name for name in signals if recipe.forecasts and name != "day_ahead_price"]
-        if recipe.forecasts and not signals:
-            raise InputError(f"The {task.problem} observation already holds its forecasts. Drop `forecasts`.")
-        self.forecasts = [Forecast(task, name) for name in signals]
+        self.given = Inputs(task, recipe)
         count = recipe.actions or getattr(task.config, "actions", None) or (5 if recipe.algorithm == "dqn" else None)
         discrete = count and recipe.algorithm in ("ppo", "a2c", "dqn") and not recipe.residual
         if discrete and task.action_size != 1:
@@ -78,24 +59,10 @@ class Agent(Policy):
             )
         self.choices = choices(count) if discrete and count else None
         if recipe.algorithm == "linear":
-            self.model = LinearModel(self.owners(), task.action_size, self.arrays.get("linear"))
-
-    def owners(self) -> Array:
-        """For each of the model's inputs, the class that it describes, where each class has one action."""
-        task, by_class = self.task, self.task.problem == "sizing"
-
-        def of(name: str, size: int) -> Array:
-            own = by_class and name.startswith(CLASS_FIELDS)
-            return np.arange(size) * task.action_size // size if own else np.full(size, SHARED)
-
-        observed = np.concatenate([of(name, at.stop - at.start) for name, at in task.layout.slices.items()])
-        extras = [of(f.name, f.weights.shape[1] * f.weights.shape[3]) for f in self.forecasts]
-        extras.append(of("hour", 24 * self.recipe.one_hot_hour))
-        extras += [of("servers", task.action_size)] * (context_size(task) if self.base else 0)
-        return np.concatenate([observed[self.shown], *extras])
+            self.model = LinearModel(self.given.owners(), task.action_size, self.arrays.get("linear"))
 
     def model_spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
-        inputs = gym.spaces.Box(-BOUND, BOUND, (len(self.owners()),), np.float32)
+        inputs = gym.spaces.Box(-BOUND, BOUND, (len(self.given.owners()),), np.float32)
         if self.choices is not None:
             return inputs, gym.spaces.Discrete(len(self.choices))
         return inputs, gym.spaces.Box(-1, 1, (self.task.action_size,), np.float32)
@@ -105,11 +72,7 @@ class Agent(Policy):
         based = None
         if self.base:
             based = to_units(self.task, seen, np.reshape(self.base.act(seen), (len(seen), -1)).clip(-1, 1))
-        extras = [np.arcsinh(forecast.relative(seen)).reshape(len(seen), -1) for forecast in self.forecasts]
-        if self.recipe.one_hot_hour:
-            extras.append(np.eye(24)[hour_of(seen)])
-        extras += [] if based is None else context(self.task, seen, based)
-        x = np.hstack([seen.obs[:, self.shown], *extras], dtype=np.float32)
+        x = self.given(seen, based)
         if "mean" in self.arrays:
             x = np.clip((x - self.arrays["mean"]) / self.arrays["deviation"], -10, 10)
         return x, based
@@ -128,7 +91,7 @@ class Agent(Policy):
 
     @property
     def refits(self) -> bool:
-        return bool(self.base or self.forecasts or self.recipe.algorithm == "value")
+        return bool(self.base or self.recipe.forecasts or self.recipe.algorithm == "value")
 
     def save(self, folder: str | Path) -> None:
         """Write the agent to a new or empty folder."""

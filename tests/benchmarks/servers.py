@@ -73,9 +73,12 @@ def solve_times(servers, classes, hours, **options):
 
 
 def bench_routing():
-    elapsed, gaps = zip(*solve_times(10, 20, range(1, 24, 3)))
+    list(solve_times(10, 20, [0], seconds=5))  # compiles
+    elapsed, gaps = zip(*solve_times(10, 20, range(24), seconds=15))
+    report("routing 10 x 20, instances at a 1% gap within 15 s, of 24", sum(gap <= 0.01 for gap in gaps), "", (">", 12))
+    report("routing 10 x 20, largest gap after 15 s", 100 * max(gaps), "%")
     report(
-        "routing 10 x 20, median time to a 1% gap (8 instances)",
+        "routing 10 x 20, median time to a 1% gap (24 instances)",
         np.median(np.where(np.array(gaps) <= 0.01, elapsed, np.inf)),
         "s",
         ("<", 10),
@@ -88,3 +91,4 @@ def bench_routing():
         ("<", 60),
     )
     report("routing 20 x 40, median gap", 100 * np.median(gaps), "%", ("<", 10))
+    report("routing 20 x 40, largest gap", 100 * max(gaps), "%")
