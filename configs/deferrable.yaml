@@ -11,7 +11,7 @@ recipes:
   lyapunov_published: {baseline: lyapunov, as_published: true}
   lyapunov_battery_published: {baseline: lyapunov, postpone: false, as_published: true}
   lyapunov_postponing_published: {baseline: lyapunov, battery: false, as_published: true}
-  ppo:
+  ppo:  # tuned
     algorithm: ppo
     steps: 600000
     n_envs: 128

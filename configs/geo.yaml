@@ -11,13 +11,13 @@ recipes:
   k_min_published: {baseline: k_min, as_published: true, price_floor: 1}
   lyapunov_published: {baseline: lyapunov, as_published: true}
   threshold_hold: {baseline: threshold, hold: true}
-  ppo:
+  ppo:  # tuned
     algorithm: ppo
     steps: 600000
     n_envs: 128
     normalize: true
-    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.97, gae_lambda: 0.85,
-                      policy_kwargs: {log_std_init: -1.0}}
+    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.00277, 0.0], gamma: 0.9768, gae_lambda: 0.84,
+                      policy_kwargs: {log_std_init: -0.36}}
   sac:
     algorithm: sac
     steps: 50000

@@ -10,13 +10,13 @@ policies: [idle, time_stable, time_stable_published, right_sizing, right_sizing_
 recipes:
   time_stable_published: {baseline: time_stable, as_published: true}
   right_sizing_lazy: {baseline: right_sizing, mode: lazy}
-  ppo:
+  ppo:  # tuned
     algorithm: ppo
     steps: 400000
     n_envs: 64
     normalize: true
-    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.001, 0.0], gamma: 0.9, gae_lambda: 0.8,
-                      policy_kwargs: {log_std_init: -1.5}}
+    hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 6, learning_rate: [0.00277, 0.0], gamma: 0.9226, gae_lambda: 0.787,
+                      policy_kwargs: {log_std_init: -0.86}}
   sac:
     algorithm: sac
     steps: 80000

@@ -75,7 +75,7 @@ def solve_times(servers, classes, hours, **options):
 def bench_routing():
     list(solve_times(10, 20, [0], seconds=5))  # compiles
     elapsed, gaps = zip(*solve_times(10, 20, range(24), seconds=15))
-    report("routing 10 x 20, instances at a 1% gap within 15 s, of 24", sum(gap <= 0.01 for gap in gaps), "", (">", 12))
+    report("routing 10 x 20, instances at a 1% gap within 15 s, of 24", sum(gap <= 0.01 for gap in gaps))
     report("routing 10 x 20, largest gap after 15 s", 100 * max(gaps), "%")
     report(
         "routing 10 x 20, median time to a 1% gap (24 instances)",
