@@ -4,7 +4,7 @@ env:
   id: dc_envs/Storage-v0
   markov_levels: 6
 seeds: 3
-policies: [idle, value_iteration, mpc, ppo, oracle]
+policies: [idle, value_iteration, mpc, ppo, best, oracle]
 recipes:
   ppo:
     algorithm: ppo
@@ -17,3 +17,6 @@ recipes:
     hyperparameters: {n_steps: 64, batch_size: 1024, n_epochs: 4, learning_rate: [0.003, 0.0], gamma: 0.995, gae_lambda: 0.8,
                       ent_coef: 0.003, use_sde: true, sde_sample_freq: 1,
                       policy_kwargs: {activation_fn: relu, log_std_init: -1.5, squash_output: true}}
+  best:
+    algorithm: value
+    steps: 600000

@@ -77,7 +77,7 @@ def test_ray_gives_the_same_numbers(cli):
 @pytest.mark.parametrize("name", sorted(set(shipped()) - {"storage", "storage_value"}))
 def test_every_experiment_runs(cli, name):
     experiment = load_experiment(name)
-    assert {"ppo", "ppo" if name == "markov" else "best"} <= experiment.entries().keys()
+    assert {"ppo", "best"} <= experiment.entries().keys()
     baseline = {
         "routing": "greedy",
         "day_ahead": "expected_value",
