@@ -62,7 +62,8 @@ def new_model(agent: Agent, seed: int) -> Any:
         model = model_type(recipe.algorithm)("MlpPolicy", envs, seed=seed, device="cpu", **options)
     except (TypeError, ValueError, AssertionError) as error:
         raise InputError(f"{recipe.algorithm} refuses its hyperparameters: {error}") from None
-    model.set_logger(Logger(None, []))  # SB3's own would leave a folder behind in the temporary directory
+    if not (model.verbose or model.tensorboard_log):
+        model.set_logger(Logger(None, []))  # SB3's own would leave a folder behind in the temporary directory
     return model
 
 
