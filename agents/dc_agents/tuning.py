@@ -19,6 +19,9 @@ from dc_baselines.rollout import episode_costs, rollout
 from dc_envs.errors import InputError, require
 
 REACH = 3  # the factor by which a value may differ from the recipe's
+SEARCHED = set(
+    "learning_rate gamma gae_lambda log_std_init batch_size sigma weight_decay input_noise softness trust".split()
+)
 BATCH = 4  # trials asked for at a time; fixed, so that the search does not depend on the number of workers
 
 
@@ -32,7 +35,7 @@ def suggest(trial: Any, recipe: Recipe) -> dict[str, Any]:
 
     if recipe.algorithm in OWN:
         given = OWN[recipe.algorithm][0].parse(own).model_dump()
-        names = given.keys() & {"sigma", "learning_rate", "weight_decay", "input_noise", "softness", "trust"}
+        names = given.keys() & SEARCHED - {"batch_size"}
         return own | {name: near(name, given[name], 1 if name == "trust" else math.inf) for name in sorted(names)}
     rate = own.get("learning_rate", 3e-4)
     new: dict[str, Any] = {
@@ -49,6 +52,12 @@ def suggest(trial: Any, recipe: Recipe) -> dict[str, Any]:
     else:
         new["batch_size"] = trial.suggest_categorical("batch_size", [128, 256, 512])
     return own | new
+
+
+def searched(recipe: Recipe) -> dict[str, Any]:
+    """The values that the search moves, under the recipe's own names."""
+    values = recipe.hyperparameters | recipe.hyperparameters.get("policy_kwargs", {})
+    return {name: value[0] if isinstance(value, list) else value for name, value in values.items() if name in SEARCHED}
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,7 @@ def tune(
                 if trial:
                     study.tell(trial, float("inf") if failed else costs[k])
                 outcome = {"failure": costs[k].message} if failed else {"validation_saving": idle - costs[k]}
-                rows.append({"trial": first + k, **outcome, **(trial.params if trial else {})})
+                rows.append({"trial": first + k, **outcome, **searched(recipes[k])})
             tried += recipes
             folder.write_table("trials.csv", table := pd.DataFrame(rows))
         if "validation_saving" not in table:

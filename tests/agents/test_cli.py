@@ -171,7 +171,7 @@ def test_names_stay_text(cli):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_resaved_experiment_reads_the_same(tmp_path, encoding):
     (tmp_path / "storage.yaml").write_bytes(
-        (ROOT / "configs/storage.yaml").read_text().replace("\n", "\r\n").replace("0.001", "1e-3").encode(encoding)
+        (ROOT / "configs/storage.yaml").read_text().replace("\n", "\r\n").replace("0.001,", "1e-3,").encode(encoding)
     )
     assert load_experiment(str(tmp_path / "storage.yaml")) == load_experiment("storage")
 
@@ -225,7 +225,7 @@ def test_tuning_sees_no_test_rows(cli):
     trials = pd.read_csv("a/trials.csv")
     assert trials.equals(pd.read_csv("b/trials.csv")) and trials["validation_saving"].nunique() == 3
     tuned = load_experiment("a/tuned.yaml").entry("ppo").hyperparameters["gae_lambda"]
-    assert tuned == pytest.approx(trials["gae_lambda"].fillna(0.85)[trials["validation_saving"].idxmax()])
+    assert tuned == pytest.approx(trials["gae_lambda"][trials["validation_saving"].idxmax()])
 
 
 def test_reproduce(cli):
