@@ -9,7 +9,7 @@ Simulated annealing searches these states.
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, compiled
+from dc_envs.core.kernel import Array, compiled, lean
 
 TILT, SPEED, FILLER = range(3)
 HOT, COLD = 0.2, 0.02  # temperatures, in units of a mean class's need
@@ -28,6 +28,18 @@ def _host(room: Array, needs: Array, a: int, j: int, sign: float) -> float:
     for k in range(3):
         room[j, k] -= sign * needs[a, k]
     return _overflow(room, j) - before
+
+
+@lean
+def _assign(home: Array, guest: Array, invites: bool, a: int, b: int, i: int, j: int) -> None:
+    """Make a the guest of j; or give a its home on j and b its home on i, where -1 is no class. Swap a and b to undo it."""
+    if invites:
+        guest[j] = a
+        return
+    if a >= 0:
+        home[a] = j
+    if b >= 0:
+        home[b] = i
 
 
 @compiled
@@ -101,12 +113,7 @@ def anneal(loads: Array, needs: Array, capacities: Array, servers: Array, moves:
                 change += _host(room, needs, b, i, 1) + _host(room, needs, b, j, -1)
         limit = energy - heat * np.log(np.random.random())
         if overflow + change < limit:
-            if invites:
-                guest[j] = a
-            else:
-                home[a] = j
-                if b >= 0:
-                    home[b] = i
+            _assign(home, guest, invites, a, b, i, j)
             fault, cost = _judge(loads, servers, home, guest, sums, left, children)
             if overflow + change + fault + cost < limit:
                 overflow += change
@@ -118,12 +125,7 @@ def anneal(loads: Array, needs: Array, capacities: Array, servers: Array, moves:
                     for k in range(1, count):
                         hosts[guest[k], k] = True
                 continue
-            if invites:
-                guest[j] = b
-            else:
-                home[a] = i
-                if b >= 0:
-                    home[b] = j
+            _assign(home, guest, invites, b, a, i, j)
         _host(room, needs, a, j, -1)
         if b >= 0:
             _host(room, needs, b, j, 1)
