@@ -1,4 +1,4 @@
-# A battery against a utility's bill. The rates are PG&E's E-19 of May 2019, as OpenEI's Utility Rate Database has them.
+# A battery against a utility's bill.
 format: 1
 env:
   id: dc_envs/Storage-v0
@@ -8,17 +8,7 @@ env:
   charge_kw: 250
   discharge_kw: 250
   draw_limit: true
-  tariff:
-    name: PG&E E-19
-    fixed_per_day: 19.71253
-    demand_per_kw: 19.53
-    net_metering: true
-    periods:  # where two cover the same time, the first holds
-      summer peak: {months: May-Oct, days: Mon-Fri, hours: 12:00-18:00, energy_per_kwh: 0.16484, demand_per_kw: 20.97}
-      summer part-peak: {months: May-Oct, days: Mon-Fri, hours: 08:00-21:00, energy_per_kwh: 0.11883, demand_per_kw: 5.81}
-      summer off-peak: {months: May-Oct, energy_per_kwh: 0.08837}
-      winter part-peak: {months: Nov-Apr, days: Mon-Fri, hours: 08:00-21:00, energy_per_kwh: 0.11253, demand_per_kw: 0.13}
-      winter off-peak: {months: Nov-Apr, energy_per_kwh: 0.09593}
+  tariff: example:pge_e19  # or the path of your own; docs/tariffs.md has the forms
 seeds: 3
 policies: [idle, self_consumption, threshold, peak_shaving, mpc, ppo, best, oracle]
 recipes:

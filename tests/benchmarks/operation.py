@@ -10,12 +10,16 @@ import numpy as np
 from measure import report, seconds
 
 from dc_agents import Controller
-from dc_envs.tasks import E19
 
 
 def bench_decide():
     env = gym.make(
-        "dc_envs/Storage-v0", trace_days=1092, step_minutes=15, tariff=E19, draw_limit=True, meter_delay_steps=1
+        "dc_envs/Storage-v0",
+        trace_days=1092,
+        step_minutes=15,
+        tariff="example:pge_e19",
+        draw_limit=True,
+        meter_delay_steps=1,
     )
     controller, rows = Controller(env, "mpc"), env.task.trace.to_frame()[:-200]
     rows["grid_kw"] = (rows["demand"] - rows["solar"]).clip(0)

@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 from dc_agents import compare
+from dc_agents.experiments.experiment import load_experiment
 from dc_baselines import make_policy
 from dc_baselines.rollout import rollout
 from dc_envs import InputError
+from dc_envs.parts.meter.tariffs.reading import checked_tariff
 from helpers import LOSSLESS, SHARED, follow, needs_real_data, play, table, whole
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (bill leaves out|tariff measures)")
@@ -240,3 +242,13 @@ def test_a_broken_tariff_is_refused_with_its_cause(tariff, message):
 def test_a_charge_that_is_not_modelled_is_named(more, named):
     with pytest.warns(UserWarning, match=named):
         whole("Storage", table(demand=[1, 2]), tariff=RECORD | more)
+
+
+def test_an_example_is_named_like_a_file_and_its_rates_can_be_set():
+    dearer = load_experiment("tariff", ["env.tariff.periods.summer peak.demand_per_kw=30"]).env["tariff"]
+    assert dearer["periods"]["summer peak"]["demand_per_kw"] == 30
+    shipped = checked_tariff("example:pge_e19")
+    assert shipped["periods"]["summer peak"]["demand_per_kw"] == 20.97
+    assert load_experiment("storage", ["env.tariff=example:pge_e19"]).env["tariff"] == shipped
+    with pytest.raises(InputError, match="Did you mean 'example:pge_e19'"):
+        load_experiment("storage", ["env.tariff=example:pge_e20"])

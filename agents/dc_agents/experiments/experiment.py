@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from dc_agents.experiments.task_runs import AGENTS, TASK_RUNS
 from dc_agents.learning.learners import LEARNERS, parse_recipe
@@ -19,6 +19,7 @@ from dc_envs.data.datasets.catalogue import PREFIX
 from dc_envs.errors import InputError, unknown
 from dc_envs.files.files import to_utf8
 from dc_envs.files.yaml_text import assignments, parse_yaml
+from dc_envs.parts.meter.tariffs.examples import example, names_an_example
 from dc_envs.problems.task import AnyTask
 from dc_envs.registry import env_type, make_task
 from dc_envs.tasks import TASKS, task_id
@@ -43,6 +44,12 @@ class Experiment(Settings):
     recipes: dict[str, dict[str, Any]] = {}
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     provenance: dict[str, Any] = {}  # written by a run, and ignored when read
+
+    @field_validator("env")
+    @classmethod
+    def _spell_out_tariff(cls, env: dict[str, Any]) -> dict[str, Any]:
+        """So that `--set` reaches an example's rates, and a run's folder keeps them."""
+        return env | {"tariff": example(env["tariff"])} if names_an_example(env.get("tariff")) else env
 
     @property
     def env_id(self) -> str:

@@ -12,7 +12,7 @@ from dc_agents.scoring.aggregate import TaskScores, aggregate
 from dc_agents.scoring.intervals import Estimate
 from dc_baselines import make_policy
 from dc_baselines.rollout import costs_of
-from dc_envs.tasks import E19, TASKS, task_id
+from dc_envs.tasks import TASKS, task_id
 from helpers import needs_real_data, table, whole
 
 OWN = """
@@ -62,7 +62,7 @@ def test_bad_names_are_refused_before_any_download(cli):
 
 
 def test_every_task_has_its_policies():
-    assert list(TASK_RUNS) == list(TASKS) and load_experiment("tariff").env["tariff"] == E19
+    assert list(TASK_RUNS) == list(TASKS)
     assert all({"constant", "ppo", "best"} <= load_experiment(task).entries().keys() for task in TASKS)
 
 

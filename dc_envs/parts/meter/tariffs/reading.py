@@ -10,6 +10,7 @@ from typing import Any
 from dc_envs.errors import InputError, listing
 from dc_envs.files.files import to_utf8
 from dc_envs.files.yaml_text import parse_yaml
+from dc_envs.parts.meter.tariffs.examples import example, names_an_example
 from dc_envs.parts.meter.tariffs.short_form import from_short_form
 from dc_envs.parts.meter.tariffs.tariff import Tariff
 from dc_envs.parts.meter.tariffs.urdb import from_urdb, is_urdb
@@ -57,7 +58,9 @@ def parse_tariff(values: Mapping[str, Any]) -> Tariff:
 
 
 def checked_tariff(source: Any) -> dict[str, Any]:
-    """What a path or a mapping holds, as a mapping that `parse_tariff` accepts."""
+    """What a path, an example's name or a mapping holds, as a mapping that `parse_tariff` accepts."""
+    if names_an_example(source):
+        return example(source)
     from_file = isinstance(source, str | Path)
     values = _read_file(Path(source).expanduser()) if from_file else source
     try:
