@@ -18,7 +18,7 @@ TASK_RUNS = {
     "Storage-Germany": _STORAGE,
     "Storage-NewYork": _STORAGE,
     "Arbitrage-NewYork": TaskRun("arbitrage", ("threshold", "lyapunov", "value_iteration", "mpc", "gap_dp"), 1_600_000),
-    "Tariff-Campus": TaskRun("tariff", ("peak_shaving", "mpc"), 1_400_000),
+    "Tariff-Campus": TaskRun("tariff", ("peak_shaving", "mpc"), 1_300_000),
     "DeferrableLoad-California": TaskRun("deferrable", ("threshold", "lyapunov", "mpc"), 1_400_000),
     "GeoLoadBalancing-US": TaskRun("geo", ("threshold", "k_min", "threshold_hold", "lyapunov", "mpc"), 1_000_000),
     "ServerSizing-WorldCup": TaskRun(
@@ -27,6 +27,6 @@ TASK_RUNS = {
     "ServerRouting-Generated": TaskRun("routing", ("time_stable", "greedy", "min_energy", "right_sizing"), 300_000),
     "DayAhead-NewYork": TaskRun("day_ahead", ("real_time", "gap_rule", "expected_value", "stochastic"), 300_000),
     "DataCenter-NewYork": TaskRun("data_center", ("separate", "chance_constrained"), 150_000),
-    "Ageing-Texas": TaskRun("ageing", ("threshold", "lyapunov", "mpc", "gap_dp"), 800_000),
-    "Facility-Texas": TaskRun("facility", ("schedule", "mpc"), 1_200_000),
+    "Ageing-Texas": TaskRun("ageing", ("threshold", "lyapunov", "mpc", "gap_dp"), 700_000),
+    "Facility-Texas": TaskRun("facility", ("schedule", "mpc"), 1_100_000),
 }
