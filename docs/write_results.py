@@ -1,56 +1,128 @@
 """Write a finished benchmark run into docs/results.md and the README: `make results`.
 
-It replaces the picture, and what stands between `<!-- NAME -->` and `<!-- end -->` in those pages.
+It replaces the picture, and what stands between `<!-- NAME -->` and `<!-- end -->` in those pages. For the tables beside the
+benchmark's, it plays `mpc` on some of the tasks with one setting changed, which takes a few minutes.
 """
 
 import re
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
+import gymnasium as gym
 import pandas as pd
 
-from dc_envs.tasks import TASKS
+import dc_agents
+from dc_agents.report.benchmark_page import markdown
+from dc_envs.tasks import TASKS, task_id
 
 DOCS = Path(__file__).parent
+HOURLY_STORAGE = ["Storage-California", "Storage-Texas", "Storage-Germany", "Storage-NewYork"]
+BLIND_TO_WEAR = [*HOURLY_STORAGE, "Tariff-Campus"]
+
+PUBLISHED = {"price_is_day_ahead": True}
+# GeoLoadBalancing-v0 has no such keyword. Prices that come out at 13:00 are always known for 11 hours at least.
+US_MARKETS = ("california", "virginia", "new_york", "texas")
+PRICES_SHOWN: dict[str, dict[str, Any]] = {
+    "Storage-California": PUBLISHED,
+    "Storage-Texas": PUBLISHED,
+    "Storage-Germany": PUBLISHED,
+    "DeferrableLoad-California": PUBLISHED,
+    "GeoLoadBalancing-US": {"observe": {f"price_{market}": {"ahead_hours": 11} for market in US_MARKETS}},
+}
+
+
+def mpc_with(task: str, **settings: Any) -> pd.Series:
+    """The row of `mpc` in a summary of the task with these settings."""
+    return dc_agents.compare(gym.make(task_id(task), **settings), {"mpc": "mpc"}).loc["mpc"]
 
 
 def figures(summary: pd.DataFrame) -> str:
     """What the page says beside its table."""
-    agents = summary[summary["policy"].isin(["ppo", "best"])]
-    seconds, by_name = agents["fit_seconds"], summary.set_index(["task", "policy"])
-    storage = summary[summary["task"].str.startswith("Storage")].groupby("policy")["score"].mean()
-    arbitrage = by_name.loc["Arbitrage-NewYork", "saving"]
-    leads = -by_name.xs("constant", level="policy")[["lead", "lead_high", "lead_low"]]
+    agents = summary.query("policy in ('ppo_plain', 'ppo', 'best')")
+    seconds = agents["fit_seconds"]
+    plain_share = seconds.xs("ppo_plain", level="policy") / seconds.xs("ppo", level="policy")
+    storage = summary.loc[HOURLY_STORAGE, "score"].groupby("policy").mean()
+    arbitrage = summary.loc["Arbitrage-NewYork", "saving"]
+    leads = -summary.xs("constant", level="policy")[["lead", "lead_high", "lead_low"]]
     closest = leads["lead"].idxmin()
-    least = leads.loc[closest]
     lines = [
         f"Agents are means of {agents['seeds'].min()} seeds.",
-        f"A seed trains in {seconds.min():.0f} to {seconds.max():.0f} s on one core.",
-        "Over the four storage tasks, `ppo` averages {ppo:.3f}, `mpc` {mpc:.3f} and `best` {best:.3f}.".format(
-            **storage
+        f"A seed trains in {seconds.min():.0f} to {seconds.max():.0f} s on one core. "
+        f"`ppo_plain` takes {plain_share.min():.0%} to {plain_share.max():.0%} of `ppo`'s time.",
+        f"Over the four hourly storage tasks, `ppo_plain` averages {storage.ppo_plain:.3f}, `ppo` {storage.ppo:.3f}, "
+        f"`mpc` {storage.mpc:.3f} and `best` {storage.best:.3f}.",
+        f"In arbitrage, `gap_dp` earns {arbitrage.gap_dp:,.0f}, `best` {arbitrage.best:,.0f} and "
+        f"hindsight {arbitrage.oracle:,.0f}.",
+        "The best baseline's least lead over `constant` is {:.3f} ({:.3f} to {:.3f}), on {}.".format(
+            *leads.loc[closest], closest
         ),
-        "In arbitrage, `best` earns {best:,.0f}, `mpc` {mpc:,.0f} and hindsight {oracle:,.0f}.".format(**arbitrage),
-        "The best baseline's least lead over `constant` is {:.3f} ({:.3f} to {:.3f}), on {}.".format(*least, closest),
     ]
     return "".join(f"- {line}\n" for line in lines)
 
 
+def before_and_after_wear(task: str, row: pd.Series) -> tuple[float, float]:
+    """A task's saving has had its wear taken off only if the task prices it."""
+    if task in BLIND_TO_WEAR:
+        return row["saving"], row["saving"] - row["unpriced_wear"]
+    settings = TASKS[task][1]
+    if "ageing" in settings:
+        return row["saving"] + row["ageing_cost"], row["saving"]
+    return row["saving"] + row["discharged_kwh"] / 1000 * settings["wear_cost_per_mwh"], row["saving"]
+
+
+def wear_table(summary: pd.DataFrame) -> str:
+    rows = []
+    for task in [*BLIND_TO_WEAR, "Arbitrage-NewYork", "Ageing-Texas"]:
+        money = {}
+        for policy in ("mpc", "best"):
+            before, after = before_and_after_wear(task, summary.loc[task, policy])
+            money |= {f"{policy}, before": before, f"{policy}, after": after}
+        is_blind = task in BLIND_TO_WEAR
+        money["mpc told of wear, after"] = mpc_with(task, ageing="lfp")["saving"] if is_blind else money["mpc, after"]
+        rows.append({"task": task} | {column: f"{amount:z,.0f}" for column, amount in money.items()})
+    return markdown(pd.DataFrame(rows))
+
+
+def prices_table(summary: pd.DataFrame) -> str:
+    rows = []
+    for task, settings in PRICES_SHOWN.items():
+        scores = summary.loc[task, "score"]
+        shown = mpc_with(task, **settings)
+        interval = f"({shown['score_low']:.3f} to {shown['score_high']:.3f})"
+        rows.append([task, f"{scores.mpc:.3f}", f"{scores.best:.3f}", f"{shown['score']:.3f} {interval}"])
+    return markdown(pd.DataFrame(rows, columns=["task", "mpc, hidden", "best, hidden", "mpc, shown"]))
+
+
+def fill_in(page: Path, parts: dict[str, str]) -> None:
+    text = re.sub(
+        r"(<!-- (\w+) -->\n).*?(<!-- end -->)",
+        lambda found: f"{found[1]}\n{parts[found[2]].strip()}\n\n{found[3]}",
+        page.read_text(encoding="utf-8"),
+        flags=re.S,
+    )
+    page.write_text(text, encoding="utf-8")
+
+
 def main(run: Path) -> None:
+    refusal = f"{run} is not a finished run of all tasks. Make one with `dc-envs benchmark --out DIR`."
+    if not (run / ".finished").exists():
+        sys.exit(refusal)
     summary = pd.read_csv(run / "summary.csv")
-    if not (run / ".finished").exists() or set(summary["task"]) != set(TASKS):
-        sys.exit(f"{run} is not a finished run of all tasks. Make one with `dc-envs benchmark --out DIR`.")
+    if set(summary.get("task", [])) != set(TASKS):
+        sys.exit(refusal)
+    summary = summary.set_index(["task", "policy"]).sort_index()
     _, answer, table, *_ = (run / "benchmark.md").read_text(encoding="utf-8").split("\n\n")
-    parts = {"answer": f"{answer}\n", "table": f"\n{table}\n\n", "figures": figures(summary)}
-    for page in (DOCS / "results.md", DOCS.parent / "README.md"):
-        text = page.read_text(encoding="utf-8")
-        text = re.sub(
-            r"(<!-- (\w+) -->\n).*?(<!-- end -->)",
-            lambda found: found[1] + parts[found[2]] + found[3],
-            text,
-            flags=re.S,
-        )
-        page.write_text(text, encoding="utf-8")
+    parts = {
+        "answer": answer,
+        "table": table,
+        "figures": figures(summary),
+        "wear": wear_table(summary),
+        "prices": prices_table(summary),
+    }
+    fill_in(DOCS / "results.md", parts)
+    fill_in(DOCS.parent / "README.md", parts)
     shutil.copyfile(run / "benchmark.png", DOCS / "benchmark.png")
 
 
