@@ -13,7 +13,7 @@ class DataCenterEnv(Env):
 
     | Action | Meaning |
     |---|---|
-    | 0 to C - 1 | servers on for each class, as in ServerSizing-v0 |
+    | 0 to C - 1 | servers on for each of C classes, as in ServerSizing-v0 |
     | C | deferrable work to run, as in DeferrableLoad-v0 |
     | C + 1 | the battery, as in Storage-v0 |
     | C + 2 | the commitment for 24 hours on, as a share of `commit_limit_kw`; 0 or less commits nothing |

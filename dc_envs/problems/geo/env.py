@@ -12,7 +12,7 @@ class GeoLoadBalancingEnv(Env):
 
     | Action | Meaning |
     |---|---|
-    | 0 to n - 1 | each site's battery, as in Storage-v0; a discharge draws that much load to the site |
+    | 0 to n - 1 | the battery at each of n sites, as in Storage-v0; a discharge draws that much load there |
     | n to 2n - 1 | the share of the remaining load to pin to each site; 0 or less pins none |
 
     | Observation | Unit |

@@ -13,7 +13,7 @@ class ServerRoutingEnv(Env):
 
     | Action | Meaning |
     |---|---|
-    | 0 to J - 1 | each server's speed: its top speed at 1, half at 0, off below -0.8 |
+    | 0 to J - 1 | the speed of each of J servers: its top speed at 1, half at 0, off below -0.8 |
     | J + c * J + j | the weight of class c on server j, none at -1; traffic splits by weight times speed |
 
     | Observation | Unit |
