@@ -85,14 +85,27 @@ def wear_table(summary: pd.DataFrame) -> str:
     return markdown(pd.DataFrame(rows))
 
 
-def prices_table(summary: pd.DataFrame) -> str:
+def prices_table(summary: pd.DataFrame, shown: pd.DataFrame) -> str:
     rows = []
-    for task, settings in PRICES_SHOWN.items():
-        scores = summary.loc[task, "score"]
-        shown = mpc_with(task, **settings)
-        interval = f"({shown['score_low']:.3f} to {shown['score_high']:.3f})"
-        rows.append([task, f"{scores.mpc:.3f}", f"{scores.best:.3f}", f"{shown['score']:.3f} {interval}"])
+    for task, row in shown.iterrows():
+        hidden = summary.loc[task, "score"]
+        interval = f"({row['score_low']:.3f} to {row['score_high']:.3f})"
+        rows.append([task, f"{hidden.mpc:.3f}", f"{hidden.best:.3f}", f"{row['score']:.3f} {interval}"])
     return markdown(pd.DataFrame(rows, columns=["task", "mpc, hidden", "best, hidden", "mpc, shown"]))
+
+
+def caveats(summary: pd.DataFrame, shown: pd.DataFrame) -> str:
+    """The README's short form of the tables on wear and prices."""
+    blind = before_and_after_wear("Storage-California", summary.loc["Storage-California", "mpc"])
+    priced = before_and_after_wear("Ageing-Texas", summary.loc["Ageing-Texas", "mpc"])
+    hidden = summary.xs("mpc", level="policy").loc[shown.index, "score"]
+    return (
+        "- **Most storage tasks [leave wear out](docs/results.md#savings-before-and-after-wear).** On Storage-California,\n"
+        f"  `mpc` saves {blind[0]:,.0f} dollars a year before wear, and {blind[1]:,.0f} after it. On Ageing-Texas, where it\n"
+        f"  pays for wear, it saves {priced[0]:,.0f} before and {priced[1]:,.0f} after.\n"
+        f"- **{len(shown)} tasks [hide day-ahead prices](docs/results.md#prices-that-a-real-site-would-know) that a real site\n"
+        f"  would know.** Shown them, `mpc` averages {shown['score'].mean():.3f} there in place of {hidden.mean():.3f}.\n"
+    )
 
 
 def fill_in(page: Path, parts: dict[str, str]) -> None:
@@ -114,12 +127,14 @@ def main(run: Path) -> None:
         sys.exit(refusal)
     summary = summary.set_index(["task", "policy"]).sort_index()
     _, answer, table, *_ = (run / "benchmark.md").read_text(encoding="utf-8").split("\n\n")
+    shown = pd.DataFrame([mpc_with(task, **settings).rename(task) for task, settings in PRICES_SHOWN.items()])
     parts = {
         "answer": answer,
         "table": table,
         "figures": figures(summary),
         "wear": wear_table(summary),
-        "prices": prices_table(summary),
+        "prices": prices_table(summary, shown),
+        "caveats": caveats(summary, shown),
     }
     fill_in(DOCS / "results.md", parts)
     fill_in(DOCS.parent / "README.md", parts)
