@@ -96,15 +96,19 @@ def prices_table(summary: pd.DataFrame, shown: pd.DataFrame) -> str:
 
 def caveats(summary: pd.DataFrame, shown: pd.DataFrame) -> str:
     """The README's short form of the tables on wear and prices."""
-    blind = before_and_after_wear("Storage-California", summary.loc["Storage-California", "mpc"])
-    priced = before_and_after_wear("Ageing-Texas", summary.loc["Ageing-Texas", "mpc"])
+
+    def saves(task: str) -> str:
+        before, after = before_and_after_wear(task, summary.loc[task, "mpc"])
+        return f"{before:,.0f} and {after:,.0f} on {task}"
+
     hidden = summary.xs("mpc", level="policy").loc[shown.index, "score"]
     return (
-        "- **Most storage tasks [leave wear out](docs/results.md#savings-before-and-after-wear).** On Storage-California,\n"
-        f"  `mpc` saves {blind[0]:,.0f} dollars a year before wear, and {blind[1]:,.0f} after it. On Ageing-Texas, where it\n"
-        f"  pays for wear, it saves {priced[0]:,.0f} before and {priced[1]:,.0f} after.\n"
-        f"- **{len(shown)} tasks [hide day-ahead prices](docs/results.md#prices-that-a-real-site-would-know) that a real site\n"
-        f"  would know.** Shown them, `mpc` averages {shown['score'].mean():.3f} there in place of {hidden.mean():.3f}.\n"
+        "- **Most storage tasks [leave wear out](docs/results.md#savings-before-and-after-wear).** In dollars a year,\n"
+        f"  before and after wear, `mpc` saves {saves('Storage-California')}, and {saves('Storage-NewYork')}.\n"
+        f"  Where wear is on its bill, it saves {saves('Ageing-Texas')}.\n"
+        "- **Some tasks [hide day-ahead prices](docs/results.md#prices-that-a-real-site-would-know) that a real site\n"
+        f"  would know.** On those {len(shown)}, `mpc` averages {hidden.mean():.3f}, "
+        f"and {shown['score'].mean():.3f} when it is shown them.\n"
     )
 
 
