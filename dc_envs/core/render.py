@@ -46,7 +46,9 @@ def render(batch: Batch, history: Sequence[Array], mode: str | None, i: int) -> 
             if values.ndim == 2 and not labelled:
                 values = values.mean(axis=1)
             label = [text.replace("$", r"\$") for text in task.labels] if labelled else name
-            axis.plot(np.arange(row - start - steps, row - start) + 1, values, drawstyle="steps-pre", label=label)
+            at_edges = np.concatenate([values[:1], values])  # so that the first step has a width too
+            edges = row - start - steps + np.arange(len(at_edges))
+            axis.plot(edges, at_edges, drawstyle="steps-pre", label=label)
         axis.set_title(panel, loc="left", fontsize=10)
         axis.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7, frameon=False)
     axis.set_xlabel("step")
