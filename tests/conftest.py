@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+# One thread a worker. Importing quantecon starts numba's pool, whose size then becomes torch's too.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
 
