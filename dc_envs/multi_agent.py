@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from dc_envs.core.env import Env
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing, require
 from dc_envs.unwrap import task_of
 

@@ -1,9 +1,13 @@
 """What holds for every registered environment and policy. A new problem is tested here once it is registered."""
 
 import copy
+import os
 import pickle
+import subprocess
+import sys
 import warnings
 from functools import cache, partial
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -41,6 +45,7 @@ FACILITIES = {
         parts={"ups": {"kind": "battery", "ageing": "lead_acid"}, "battery": {}}, tariff=TARIFF, draw_limit=True
     ),
     "hall": dict(parts={"throttle": {}, "cooling": {"plant": "water"}}, coincident_peak=ALL_YEAR),
+    "waiting": dict(parts={"backlog": {}, "throttle": {}, "battery": {}}),
     "own": dict(parts={"engine": Generator(), "cooling": {}, "wheel": Flywheel()}),
 }
 for _name, _keywords in FACILITIES.items():
@@ -93,6 +98,26 @@ def test_a_seed_fixes_the_episode(env_id):
         return [env.step(action)[4]["cost"] for action in noise(env, 3)]
 
     assert episode(1) == episode(1) != episode(2)
+
+
+def three_steps(env_id):
+    env = make(env_id, episode_steps=3)
+    first = env.reset(seed=0)[0]
+    steps = [env.step(action) for action in noise(env, 3)]
+    return np.hstack([first, *(np.hstack([obs, reward, *info.values()]) for obs, reward, _, _, info in steps)])
+
+
+def as_plain_python():
+    code = "import pickle, sys, test_contract as t; sys.stdout.buffer.write(pickle.dumps([*map(t.three_steps, t.IDS)]))"
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
+    done = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parent, env=variables, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return dict(zip(IDS, pickle.loads(done.stdout)))
+
+
+def test_plain_python_gives_the_same_numbers():
+    for env_id, numbers in as_plain_python().items():
+        assert numbers == pytest.approx(three_steps(env_id), rel=1e-6, abs=1e-9), env_id
 
 
 @every_env

@@ -12,8 +12,8 @@ import numpy as np
 from dc_baselines.policy import MOST_FITTING_STEPS, Policy, fitting_windows
 from dc_baselines.registry import build, for_every_problem
 from dc_baselines.rollout import candidate_costs
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.task import AnyTask
 
 WHOLE_RANGE = np.linspace(-1, 1, 5)

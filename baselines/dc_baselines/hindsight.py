@@ -10,8 +10,9 @@ from dc_baselines.policy import Policy, T
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs.core.batch import Batch
 from dc_envs.core.fields import COST
-from dc_envs.core.kernel import END, KEY, ROW, Array
+from dc_envs.core.kernel import END, KEY, ROW
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 
 SOLVER_SECONDS = 120.0  # for one episode's integer program; past it, the solver's bound stands in for the optimum

@@ -1,20 +1,24 @@
 """What a baseline is: a rule from observations to actions, with SB3's `predict`."""
 
 import math
+from collections.abc import Iterable
 from itertools import product
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from dc_baselines.planning.forecast import Forecast
+from dc_baselines.planning.sketch import Sketch
 from dc_baselines.rollout import candidate_costs, costs_of
-from dc_baselines.sketch import Sketch
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
-from dc_envs.core.program import Program, Solution
+from dc_envs.core.program import Program
+from dc_envs.core.records import Array
+from dc_envs.core.solver import Solution, Solver
 from dc_envs.problems.task import AnyTask
 
 MOST_FITTING_STEPS = 120_000
 T = TypeVar("T", bound=AnyTask)
+V = TypeVar("V")
 
 
 class Policy(Generic[T]):
@@ -34,6 +38,7 @@ class Policy(Generic[T]):
         self.task, self.config = task, task.config
         self.observation_space, self.action_space = task.spaces.pair()
         self.notes: dict[str, Any] = {}  # fitted settings and caveats, which the report shows
+        self.forecasters: dict[str, Forecast] = {}  # which `algorithm: forecast` may correct, by its keys for them
 
     def act(self, seen: View) -> Array:
         """Actions in [-1, 1], one row an env, from the observations `seen`, whose fields are attributes: `seen.price`."""
@@ -61,12 +66,12 @@ class Policy(Generic[T]):
         next_state = (seen.memory,) if self.memory_size else None
         return (actions[0] if observation.ndim == 1 else actions), next_state
 
-    def fit(self, **grid: Any) -> None:
+    def fit(self, **grid: Iterable[object]) -> None:
         """Set the named attributes to the combination of values that costs least on the training split."""
         combinations = list(product(*grid.values()))
         windows = fitting_windows(self.task)
 
-        def cost(values: tuple[Any, ...]) -> float:
+        def cost(values: tuple[object, ...]) -> float:
             vars(self).update(zip(grid, values))
             return float(costs_of(self.task, self, windows).sum())
 
@@ -77,7 +82,7 @@ class Policy(Generic[T]):
         vars(self).update(best)
         self.notes.update(best)
 
-    def _fit_side_by_side(self, **grid: Any) -> None:
+    def _fit_side_by_side(self, **grid: Iterable[object]) -> None:
         """As `fit`, but in one batch, for an `act` that can take each of these attributes as a value for every env."""
         combinations, windows = np.array(list(product(*grid.values())), float), fitting_windows(self.task)
         vars(self).update(zip(grid, combinations.repeat(len(windows), axis=0).T))
@@ -94,7 +99,7 @@ class Planner(Policy[T]):
 
     def __init__(self, task: T) -> None:
         super().__init__(task)
-        self._solvers: dict[int, Any] = {}
+        self._solvers: dict[int, Solver] = {}
         self.latest: Sketch | None = None  # the last plan made, where a planner keeps it
 
     def sketch(self, seen: View) -> Sketch | None:
@@ -102,9 +107,9 @@ class Planner(Policy[T]):
         return self.latest
 
     def solve(self, program: Program, i: int) -> Solution:
-        solution = program.solve(highs=self._solvers.get(i))
-        self._solvers[i] = program.highs
-        return solution
+        if i not in self._solvers:
+            self._solvers[i] = Solver()
+        return program.solve(solver=self._solvers[i])
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_solvers": {}, "latest": None}
@@ -117,6 +122,6 @@ def fitting_windows(task: AnyTask, most_steps: int = MOST_FITTING_STEPS) -> Arra
     return windows[:: math.ceil(effort / most_steps)]
 
 
-def candidates(value: Any, otherwise: Any) -> Any:
+def candidates(value: V | None, otherwise: Iterable[V]) -> list[V]:
     """What `fit` may try for an option: the user's value if there is one."""
-    return otherwise if value is None else [value]
+    return list(otherwise) if value is None else [value]

@@ -36,6 +36,7 @@ def register(name: str, problem: str) -> Callable[[P], P]:
     def add(policy: P) -> P:
         if not is_built_in(policy):
             problems = {module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]) if module.ispkg}
+            problems.remove("planning")
             if problem not in problems:
                 raise unknown("problem", problem, problems)
             taken = policies(problem)

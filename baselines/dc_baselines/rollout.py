@@ -8,7 +8,7 @@ import numpy as np
 
 from dc_envs.core.batch import Batch
 from dc_envs.core.fields import COST, SETTLEMENT
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
 from dc_envs.problems.task import AnyTask
 

@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from dc_baselines.policy import Policy
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.task import AnyTask
 
 

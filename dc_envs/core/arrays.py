@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dc_envs.core.fields import COMMON
-from dc_envs.core.kernel import Array
-from dc_envs.core.layout import Feature, Field
+from dc_envs.core.layout import Feature, Field, codings_of
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 
 Shape = tuple[int, ...]
@@ -47,9 +47,10 @@ class Fields:
 
     def blank_table(self, rows: int) -> Array:
         """Of the type of `at`."""
-        seen = [each.name for each in self.observed]
-        names = {"state": list(self.state), "action": list(self.actions), "seen": seen, "info": list(self.info)}
-        return np.zeros(rows, [(kind, [(name, np.int32) for name in own]) for kind, own in names.items() if own])
+        observed = [each.name for each in self.observed]
+        names = {"state": list(self.state), "action": list(self.actions), "obs": observed, "info": list(self.info)}
+        kinds = [(kind, [(name, np.int32) for name in own]) for kind, own in names.items() if own]
+        return np.zeros(rows, np.dtype((np.record, kinds)))
 
     def first_state(self) -> Array:
         return np.concatenate([np.zeros(0), *map(np.ravel, self.state.values())])
@@ -78,7 +79,7 @@ class Arrays:
     """Fields lie in the order of `parts`, and the action's entries in that of `acting`."""
 
     def __init__(self, parts: Sequence[Fields], acting: Sequence[Fields]) -> None:
-        self._rows = {kind: _Row() for kind in ("state", "action", "seen", "info")}
+        self._rows = {kind: _Row() for kind in ("state", "action", "obs", "info")}
         self._lay_out_state(parts)
         self._lay_out_action(acting)
         self._lay_out_observation(parts)
@@ -106,18 +107,19 @@ class Arrays:
         self.action_size = row.size
 
     def _lay_out_observation(self, parts: Sequence[Fields]) -> None:
-        declared = [(part, seen) for part in parts for seen in part.observed]
+        declared = [(part, shown) for part in parts for shown in part.observed]
         self.observed: list[Field] = []
-        for part, seen in sorted(declared, key=lambda pair: pair[1].comes_last):
-            self._rows["seen"].add(part, seen.name, seen.shape)
-            if prod(seen.shape):
-                self.observed.append(replace(seen, name=part.public_name(seen.name)))
+        for part, shown in sorted(declared, key=lambda pair: pair[1].comes_last):
+            self._rows["obs"].add(part, shown.name, shown.shape)
+            if prod(shown.shape):
+                self.observed.append(replace(shown, name=part.public_name(shown.name)))
+        self.codings = codings_of(self.observed)
         self.features: list[Feature] = [
-            (replace(seen, name=part.public_name(seen.name)), values)
+            (replace(shown, name=part.public_name(shown.name)), values)
             for part in parts
-            for seen, values in part.features
+            for shown, values in part.features
         ]
-        _refuse_repeats(seen.name for seen in [*self.observed, *(seen for seen, _ in self.features)])
+        _refuse_repeats(shown.name for shown in [*self.observed, *(shown for shown, _ in self.features)])
 
     def _lay_out_info(self, parts: Sequence[Fields]) -> None:
         row = self._rows["info"]
@@ -129,7 +131,7 @@ class Arrays:
         for part, name, shape in sorted(reported, key=lambda entry: len(entry[2])):  # single numbers come first
             place = row.add(part, name, shape)
             self.columns[part.public_name(name)] = place if shape else place.start
-        self.out_size = row.size + 1  # what is not reported is written to a spare column
+        self.out_size = row.size + 2  # then come a spare column for what is not reported, and STORED_VALUE
 
     def _table_for(self, part: Fields) -> Array:
         table = part.blank_table(part.members or 1)

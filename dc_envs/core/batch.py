@@ -10,8 +10,9 @@ import numpy as np
 
 from dc_envs.core.config import Split
 from dc_envs.core.fields import COST, REWARD
-from dc_envs.core.kernel import BAD_ACTION, END, KEY, ROW, START, Array, Stepper, draw_episodes
+from dc_envs.core.kernel import BAD_ACTION, END, KEY, ROW, START, Stepper, draw_episodes
 from dc_envs.core.memory import check_memory
+from dc_envs.core.records import Array
 from dc_envs.core.simulation import AnySimulation
 from dc_envs.errors import InputError, unknown
 

@@ -8,8 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 from dc_envs.core.batch import NOT_FINITE, Batch
-from dc_envs.core.kernel import BAD_ACTION, ROW, Array
+from dc_envs.core.kernel import BAD_ACTION, ROW
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
 from dc_envs.core.simulation import AnySimulation
 from dc_envs.errors import InputError

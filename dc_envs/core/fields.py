@@ -7,22 +7,30 @@ The builder (`arrays.py`) gives each part a table `at` with the column of each o
 from collections import namedtuple
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.core import cgutils, types
 from numba.core.types.misc import CPointer
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
     register_model,
+    type_callable,
 )
 
-from dc_envs.core.kernel import ROW, Array, expanded
+from dc_envs.core.compiling import expanded
+from dc_envs.core.kernel import ROW
+from dc_envs.core.records import Array
 
 COMMON = ("reward", "cost", "idle_cost", "settlement")  # they begin every row of `out`
 REWARD, COST, IDLE_COST, SETTLEMENT = range(len(COMMON))
+STORED_VALUE = (
+    -1
+)  # the last column of `out`: in money, how much the step has added to stores and taken off waiting work
+Named = Any  # a row with its fields as attributes. Their names are data, as users declare some
 
 
 class NamedRow(types.Type):
@@ -65,35 +73,63 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str
     builder.store(value, _address(context, builder, kind, arguments[0], name))
 
 
-@intrinsic
-def named(_: Any, row: Any, columns: Any) -> Any:
-    """In compiled code, a contiguous `row` whose attributes are the fields that `columns` places. It copies nothing."""
-    if row.layout != "C":
-        return None
-    kind = NamedRow(row.dtype, columns)
+class _PlainRow:
+    """What `named` gives outside compiled code."""
 
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        pair = context.make_helper(builder, kind)
-        pair.row = context.make_array(row)(context, builder, arguments[0]).data
-        pair.columns = arguments[1]
-        return pair._getvalue()
+    _row: Array
+    _columns: Any
 
-    return kind(row, columns), emit
+    def __init__(self, row: Array, columns: np.record) -> None:
+        vars(self).update(_row=row, _columns=columns)
+
+    def __getattr__(self, name: str) -> float:
+        return self._row[self._columns[name]]
+
+    def __setattr__(self, name: str, value: float) -> None:
+        self._row[self._columns[name]] = value
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{name}={getattr(self, name)}" for name in self._columns.dtype.names)
+
+
+def named(row: Array, columns: np.record) -> Named:
+    """A contiguous `row` whose attributes are the fields that `columns` places. It copies nothing."""
+    return _PlainRow(row, columns)
+
+
+@type_callable(named)
+def _type_of_named(_: Any) -> Any:
+    return lambda row, columns: NamedRow(row.dtype, columns) if row.layout == "C" else None
+
+
+@lower_builtin(named, types.Array, types.Record)
+def _make_named(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pair = context.make_helper(builder, signature.return_type)
+    pair.row = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    pair.columns = arguments[1]
+    return pair._getvalue()
 
 
 class Slot(NamedTuple):
-    """One env's rows of a batch's arrays, and the row of the trace that it is at."""
+    """One env of a batch: all that its physics reads and writes."""
 
-    row: int
+    number: int
+    row: int  # of the trace
+    clocks: Array  # of the whole batch
     state: Array
     action: Array
-    obs: Array
     out: Array
 
 
 @expanded
-def slot(clock: Array, state: Array, actions: Array, obs: Array, out: Array, i: int) -> Slot:
-    return Slot(clock[i, ROW], state[i], actions[i], obs[i], out[i])
+def slot(clock: Array, state: Array, actions: Array, out: Array, i: int) -> Slot:
+    return Slot(i, clock[i, ROW], clock, state[i], actions[i], out[i])
+
+
+@expanded
+def between_steps(clock: Array, state: Array, i: int) -> Slot:
+    """An env that is only looked at, and so has no action and no `out`."""
+    return Slot(i, clock[i, ROW], clock, state[i], state[i, :0], state[i, :0])
 
 
 @expanded

@@ -1,14 +1,15 @@
 """The layout of an observation: named fields, their coding near unit scale, and the way back to physical units."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from math import prod
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.memory import check_memory
+from dc_envs.core.records import Array, Numbers, Record, Table
 from dc_envs.errors import InputError
 
 BOUND = 100.0  # no entry is larger: linear fields are shares, and the rest are logarithmic in their tails
@@ -22,9 +23,25 @@ class Field:
 
     name: str
     coding: Literal["linear", "asinh", "price", "system"]
-    scale: Any = 1.0
+    scale: Numbers = 1.0
     shape: tuple[int, ...] = ()
     comes_last: bool = False  # among the fields of the state
+    # For forecasts: whether it moves in proportion to its level, or lies apart from the price that the site pays.
+    moves: Literal["around_its_mean", "in_proportion", "apart"] = "around_its_mean"
+
+
+class Coding(Record):
+    """A `Field`'s coding of one entry, for compiled code."""
+
+    scale: float
+    is_asinh: int
+
+
+def codings_of(fields: list[Field]) -> Table[Coding]:
+    """By entry, for fields of the state."""
+    scales = [np.broadcast_to(field.scale, field.shape).ravel() for field in fields]
+    is_asinh = [np.full(prod(field.shape), field.coding == "asinh") for field in fields]
+    return Coding.table(scale=np.concatenate([[], *scales]).clip(1e-30), is_asinh=np.concatenate([[], *is_asinh]))
 
 
 Feature = tuple[Field, Array | Callable[[], Array]]  # with its value at each row; large ones are computed when stored
@@ -71,9 +88,9 @@ class View:
         self.layout, self.obs = layout, obs
         self.memory = np.empty((len(obs), 0)) if memory is None else memory  # a policy's own state, one row an env
 
-    def rows(self, which: Any) -> "View":
+    def rows(self, which: ArrayLike | slice) -> "View":
         """Some of the observations, by a list of indices, a mask or a slice."""
-        return View(self.layout, self.obs[which])
+        return View(self.layout, self.obs[cast(Array, which)])
 
     def __len__(self) -> int:
         return len(self.obs)
@@ -96,13 +113,31 @@ class View:
         """A field that only some configurations have; zeros where it is absent."""
         return getattr(self, name) if name in self.layout.fields else np.zeros(len(self))
 
-    def units(self, field: Field) -> tuple[Any, Any]:
+    def units(self, field: Field) -> tuple[Numbers, Numbers]:
         if field.coding in ("linear", "asinh"):
             return 0.0, field.scale
         trailing = (..., *[None] * len(field.shape))
         if field.coding == "system":
             return self.system_load_high[trailing], field.scale * self.system_load_high[trailing]
         return self.reference_price[trailing], self.price_spread[trailing]
+
+
+class EnvView(Mapping[str, Array]):
+    """One env of a `View`, as a mapping of its fields."""
+
+    def __init__(self, view: View, i: int = 0) -> None:
+        self.view, self.i = view, i
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.view.layout.fields:
+            raise KeyError(name)
+        return getattr(self.view, name)[self.i]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.view.layout.fields)
+
+    def __len__(self) -> int:
+        return len(self.view.layout.fields)
 
 
 def check_features(rows: int, size: int, largest_field: int) -> None:

@@ -1,12 +1,13 @@
 """Linear expressions over a program's variables, with a value for each step: `2 * charge - level.before <= 100`."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
-from dc_envs.core.program import ABSENT, Program, Solution, Term, shifted
+from dc_envs.core.program import Program, Term, shifted
+from dc_envs.core.records import Array, Numbers
+from dc_envs.core.solver import ABSENT, Solution
 from dc_envs.errors import InputError
 
 UNBOUNDED = 1e30  # unlike infinity, it can be multiplied by zero
@@ -25,32 +26,32 @@ class Condition(NamedTuple):
         program.constrain(self.expression.terms, self.low - constant, self.high - constant)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Linear:
     """`least` and `most` are bounds on it, which follow from those of its variables."""
 
     terms: list[Term]
-    constant: Any
-    least: Any
-    most: Any
+    constant: Numbers
+    least: Numbers
+    most: Numbers
 
     __array_ufunc__ = None  # so that an array times this is left to this class
 
     @classmethod
-    def variable(cls, program: Program, steps: int, low: Any, high: Any, integer: Any = False) -> "Linear":
-        terms = [(1.0, program.variables(steps, low, high, integer=integer))]
+    def variable(cls, program: Program, steps: int, low: Numbers, high: Numbers, integer: bool = False) -> "Linear":
+        terms: list[Term] = [(1.0, program.variables(steps, low, high, integer=integer))]
         return cls(terms, 0.0, np.maximum(low, -UNBOUNDED), np.minimum(high, UNBOUNDED))
 
     @classmethod
-    def of(cls, value: Any) -> "Linear":
+    def of(cls, value: "Linear | Numbers") -> "Linear":
         return value if isinstance(value, Linear) else cls([], value, value, value)
 
-    def __add__(self, other: Any) -> "Linear":
+    def __add__(self, other: "Linear | Numbers") -> "Linear":
         other = Linear.of(other)
         terms, constant = self.terms + other.terms, self.constant + other.constant
         return Linear(terms, constant, self.least + other.least, self.most + other.most)
 
-    def __mul__(self, factor: Any) -> "Linear":
+    def __mul__(self, factor: "Linear | Numbers") -> "Linear":
         if isinstance(factor, Linear):
             raise InputError("A plan must be linear, and this is a product of two variables.")
         ends = self.least * factor, self.most * factor
@@ -64,36 +65,36 @@ class Linear:
             [(-weight, variables) for weight, variables in self.terms], -self.constant, -self.most, -self.least
         )
 
-    def __sub__(self, other: Any) -> "Linear":
+    def __sub__(self, other: "Linear | Numbers") -> "Linear":
         return self + -Linear.of(other)
 
-    def __rsub__(self, other: Any) -> "Linear":
+    def __rsub__(self, other: "Linear | Numbers") -> "Linear":
         return -self + other
 
-    def __truediv__(self, divisor: Any) -> "Linear":
+    def __truediv__(self, divisor: "Linear | Numbers") -> "Linear":
         if isinstance(divisor, Linear):
             raise InputError("A plan must be linear, and this divides by a variable.")
         return self * (1 / np.asarray(divisor, float))
 
-    def __le__(self, other: Any) -> Condition:
+    def __le__(self, other: "Linear | Numbers") -> Condition:  # type: ignore[misc]
         return Condition(self - other, -np.inf, 0.0)
 
-    def __ge__(self, other: Any) -> Condition:
+    def __ge__(self, other: "Linear | Numbers") -> Condition:  # type: ignore[misc]
         return Condition(self - other, 0.0, np.inf)
 
-    def __eq__(self, other: Any) -> Condition:  # type: ignore[override]
+    def __eq__(self, other: "Linear | Numbers") -> Condition:  # type: ignore[override]
         return Condition(self - other, 0.0, 0.0)
 
     def earlier(self, first: float) -> "Linear":
         """Its value a step before, which at the first step is `first`."""
         steps = len(self.terms[0][1])
 
-        def delayed(values: Any) -> Array:
+        def delayed(values: Numbers) -> Array:
             moved = np.empty(steps + 1)
             moved[0], moved[1:] = first, values
             return moved[:-1]
 
-        terms = [(delayed(coefficient), shifted(variables)) for coefficient, variables in self.terms]
+        terms: list[Term] = [(delayed(coefficient), shifted(variables)) for coefficient, variables in self.terms]
         return Linear(terms, delayed(self.constant), delayed(self.least), delayed(self.most))
 
     def pay(self, program: Program, steps: int) -> None:
@@ -103,5 +104,5 @@ class Linear:
             program.pay(coefficient * (variables != ABSENT), np.maximum(variables, 0))
 
     def value(self, solution: Solution) -> Array:
-        parts = (coefficient * solution[variables] * (variables != ABSENT) for coefficient, variables in self.terms)
-        return sum(parts, np.asarray(self.constant))
+        x = np.append(solution.x, 0.0)  # at the index ABSENT
+        return sum((coefficient * x[variables] for coefficient, variables in self.terms), np.asarray(self.constant))

@@ -1,155 +1,116 @@
-"""Linear and mixed-integer programs written with arrays and solved by HiGHS, which loads on first use."""
+"""Linear and mixed-integer programs, written with arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
-from typing import Any
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array, Numbers
+from dc_envs.core.solver import ABSENT, Blocks, Highs, Solution, Solver, run
 
-Term = tuple[Any, Array]  # coefficients, and the variables that they multiply
-UNDECIDED = ("Unknown", "Not Set", "Solve error")
-NO_SOLUTION = ("Infeasible", "Primal infeasible or unbounded", "Time limit reached")
-ABSENT = -1  # a variable index that stands for nothing
-
-
-class NoSolution(RuntimeError):
-    """The program is infeasible, or time ran out before a feasible point was found."""
-
-
-class SolverFailure(RuntimeError):
-    """The solver broke down. That says nothing about the program, so no caller takes it for infeasibility."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    x: Array
-    cost: float
-    bound: float  # no solution costs less
-
-    def __getitem__(self, variables: Array) -> Array:
-        return self.x[variables]
+Term = tuple[Numbers, Array]  # coefficients, and the variables that they multiply
+Shape = int | Sequence[int]
+MOST_KEPT_NUMBERS = 1000
 
 
 def shifted(variables: Array, by: int = 1) -> Array:
     """The variables `by` steps earlier along the last axis, ABSENT where there are none."""
-    moved = np.full_like(variables, ABSENT)
+    moved = np.empty_like(variables)
+    moved[..., :by] = ABSENT
     if by < variables.shape[-1]:
         moved[..., by:] = variables[..., : variables.shape[-1] - by]
     return moved
 
 
-def first_step(value: Any, shape: tuple[int, ...]) -> Array:
+def first_step(value: Numbers, shape: tuple[int, ...]) -> Array:
     """An array that is `value` at the first step of its last axis and zero after."""
     values = np.zeros(shape)
     values[..., 0] = value
     return values
 
 
-def _as_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
+def _as_shape(shape: Shape) -> tuple[int, ...]:
     return (int(shape),) if isinstance(shape, int | np.integer) else tuple(shape)
 
 
-def _flat(value: Any, shape: tuple[int, ...]) -> Array:
-    values = np.empty(shape)
-    values[...] = value
-    return values.ravel()
+def _count_from(first: int, shape: tuple[int, ...]) -> Array:
+    numbers = np.arange(first, first + prod(shape)).reshape(shape)
+    numbers.flags.writeable = False
+    return numbers
 
 
-def _by_column(row: Array, column: Array, value: Array, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
-    """A matrix in compressed sparse columns, with repeated entries summed. scipy's checks would cost MPC 7% of its time."""
-    rows, columns = max(shape[0], 1), shape[1]
-    places, place_of_entry = np.unique((column * rows + row).astype(np.int64), return_inverse=True)
-    starts = np.searchsorted(places, rows * np.arange(columns + 1))
-    return starts.astype(np.int32), (places % rows).astype(np.int32), np.bincount(place_of_entry, value, len(places))
+_kept_count_from = lru_cache(maxsize=1024)(_count_from)  # a planner asks for the same few at every step
+
+
+def _numbered(first: int, shape: Shape) -> Array:
+    shape = shape if type(shape) is tuple else _as_shape(shape)
+    return (_kept_count_from if prod(shape) <= MOST_KEPT_NUMBERS else _count_from)(first, shape)
 
 
 class Program:
-    """A minimisation."""
+    """A minimisation. It keeps the arrays that it is given, so they must not change before it is solved."""
 
     def __init__(self) -> None:
         self.size = self.rows = 0
         self.constant = 0.0
-        self._columns: list[tuple[Array, ...]] = []
-        self._costs: list[tuple[Array, Array]] = []
-        self._entries: list[tuple[Array, ...]] = []
-        self._limits: list[tuple[Array, Array]] = []
+        self.blocks = Blocks([], [], [], [])
         self._squares: list[tuple[Array, Array]] = []
 
     def variables(
-        self, shape: Any, low: Any = 0.0, high: Any = np.inf, cost: Any = None, integer: Any = False
+        self,
+        shape: Shape,
+        low: Numbers = 0.0,
+        high: Numbers = np.inf,
+        cost: Numbers | None = None,
+        integer: Array | bool = False,
     ) -> Array:
-        shape = _as_shape(shape)
-        index = np.arange(self.size, self.size + prod(shape)).reshape(shape)
+        index = _numbered(self.size, shape)
         self.size += index.size
-        self._columns.append((_flat(low, shape), _flat(high, shape), _flat(integer, shape).astype(np.int32)))
+        self.blocks.columns.append((index, low, high, integer))
         if cost is not None:
-            self.pay(cost, index)
+            self.blocks.costs.append((index, cost))
         return index
 
     @property
     def has_integers(self) -> bool:
-        return any(integer.any() for _, _, integer in self._columns)
+        return any(integer is not False and np.any(integer) for *_, integer in self.blocks.columns)
 
-    def switches(self, shape: Any, cost: Any = None, integer: Any = True) -> Array:
+    def switches(self, shape: Shape, cost: Numbers | None = None, integer: Array | bool = True) -> Array:
         return self.variables(shape, 0, 1, cost, integer)
 
-    def pay(self, cost: Any, variables: Array) -> None:
-        self._costs.append((np.ravel(variables), _flat(cost, np.shape(variables))))
+    def pay(self, cost: Numbers, variables: Array) -> None:
+        self.blocks.costs.append((variables, cost))
 
-    def pay_square(self, cost: Any, variables: Array) -> None:
+    def pay_square(self, cost: Numbers, variables: Array) -> None:
         """Add cost * x^2, which `solve` approaches from below with tangents."""
         self._squares.append((variables.ravel(), self.variables(variables.shape, cost=cost).ravel()))
 
-    def constrain(self, terms: Sequence[Term], low: Any = -np.inf, high: Any = np.inf, shape: Any = None) -> Array:
+    def constrain(
+        self, terms: Sequence[Term], low: Numbers = -np.inf, high: Numbers = np.inf, shape: Shape | None = None
+    ) -> Array:
         """One row for each entry of `shape`, by default the first term's. A term with more axes is summed over them."""
-        shape = np.shape(terms[0][1]) if shape is None else _as_shape(shape)
-        rows = np.arange(self.rows, self.rows + prod(shape)).reshape(shape)
+        rows = _numbered(self.rows, terms[0][1].shape if shape is None else shape)
         self.rows += rows.size
-        self._limits.append((_flat(low, shape), _flat(high, shape)))
-        for coefficients, variables in terms:
-            spread = rows[(..., *[None] * (np.ndim(variables) - rows.ndim))]
-            full = np.broadcast(spread, variables).shape
-            self._entries.append((_flat(spread, full), _flat(variables, full), _flat(coefficients, full)))
+        self.blocks.limits.append((rows, low, high))
+        self.blocks.entries.extend([(rows, variables, coefficients) for coefficients, variables in terms])
         return rows
 
-    def equate(self, terms: Sequence[Term], value: Any = 0.0, shape: Any = None) -> Array:
+    def equate(self, terms: Sequence[Term], value: Numbers = 0.0, shape: Shape | None = None) -> Array:
         return self.constrain(terms, value, value, shape)
 
-    def load(self, highs: Any = None, relax: bool = False) -> Any:
-        """A HiGHS instance that holds this program. A given one is reused, and keeps its basis if the size is the same."""
-        import highspy
-
-        basis = None
-        if highs is None:
-            highs = highspy.Highs()
-            highs.setOptionValue("output_flag", False)
-            highs.setOptionValue("threads", 1)
-        elif (highs.getNumCol(), highs.getNumRow()) == (self.size, self.rows):
-            basis = highs.getBasis()
-        low, high, integer = map(np.concatenate, zip(*self._columns))
-        index, cost = map(np.concatenate, zip(*self._costs))
-        row, column, value = map(np.concatenate, zip(*self._entries))
-        keep = (column != ABSENT) & (value != 0)
-        starts, rows, values = _by_column(row[keep], column[keep], value[keep], (self.rows, self.size))
-        self.integer = bool(integer.any()) and not relax
-        highs.passModel(
-            *(self.size, self.rows, len(values), 1, 1, self.constant, np.bincount(index, cost, self.size), low, high),
-            *map(np.concatenate, zip(*self._limits)),
-            *(starts, rows, values, integer * self.integer),
-        )
-        if basis is not None and basis.valid and not self.integer:
-            highs.setBasis(basis)
-        return highs
+    def load(self, solver: Solver | None = None, relax: bool = False) -> Highs:
+        """A HiGHS instance that holds this program: a new one, or that of a `solver` which has held others."""
+        self.integer = self.has_integers and not relax
+        return (solver or Solver()).load(self.blocks, self.constant, self.integer)
 
     def solve(
-        self, gap: float = 1e-7, seconds: float = np.inf, start: Array | None = None, highs: Any = None
+        self, gap: float = 1e-7, seconds: float = np.inf, start: Array | None = None, solver: Solver | None = None
     ) -> Solution:
-        """Solve to a relative `gap`, or return the best point found in `seconds`. `highs` is as in `load`."""
-        self.highs = highs = self.load(highs)
-        highs.setOptionValue("mip_rel_gap", gap)
+        """Solve to a relative `gap`, or return the best point found in `seconds`. `solver` is as in `load`."""
+        highs = self.load(solver)
+        if self.integer:
+            highs.setOptionValue("mip_rel_gap", gap)
         for _ in range(40):
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -158,7 +119,7 @@ class Program:
                 break
         return solution
 
-    def _add_tangents(self, highs: Any, solution: Solution) -> bool:
+    def _add_tangents(self, highs: Highs, solution: Solution) -> bool:
         added = False
         for variables, squares in self._squares:
             at = solution[variables]
@@ -170,24 +131,3 @@ class Program:
                 highs.addRows(count, -(at[loose] ** 2), np.full(count, np.inf), 2 * count, starts, columns, values)
                 added = True
         return added
-
-
-def run(highs: Any, integer: bool = False, seconds: float = np.inf) -> Solution:
-    """Solve what a HiGHS instance holds now."""
-    # HiGHS times a linear program from the instance's first run, and an integer program from this one.
-    highs.setOptionValue("time_limit", max(seconds, 0.0) + (0.0 if integer else highs.getRunTime()))
-    highs.run()
-    if _status(highs) in UNDECIDED:
-        # Either the basis is stale, or other code has started HiGHS's one scheduler with another number of threads.
-        highs.clearSolver()
-        highs.setOptionValue("threads", 0)
-        highs.run()
-    info, status = highs.getInfo(), _status(highs)
-    if status != "Optimal" and not (integer and info.primal_solution_status == 2):
-        raise (NoSolution if status in NO_SOLUTION else SolverFailure)(f"HiGHS found no solution: {status}.")
-    cost = info.objective_function_value
-    return Solution(np.array(highs.getSolution().col_value), cost, min(info.mip_dual_bound, cost) if integer else cost)
-
-
-def _status(highs: Any) -> str:
-    return highs.modelStatusToString(highs.getModelStatus())

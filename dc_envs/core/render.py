@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dc_envs.core.batch import Batch
-from dc_envs.core.kernel import ROW, START, Array
+from dc_envs.core.kernel import ROW, START
+from dc_envs.core.records import Array
 from dc_envs.errors import unknown
 
 MODES = ["rgb_array", "ansi"]

@@ -6,8 +6,9 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from dc_envs.core.arrays import Arrays
 from dc_envs.core.config import Config
-from dc_envs.core.kernel import Array, Stepper
+from dc_envs.core.kernel import Stepper
 from dc_envs.core.layout import Layout
+from dc_envs.core.records import Array
 from dc_envs.core.spaces import Spaces
 from dc_envs.core.timeline import Timeline
 

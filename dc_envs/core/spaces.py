@@ -7,8 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import BOUND, Layout
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 
 

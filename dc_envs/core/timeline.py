@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dc_envs.core.config import Split
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 
 

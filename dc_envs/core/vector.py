@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from dc_envs.core.batch import Batch, time_limit
 from dc_envs.core.env import Env, decode
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
 from dc_envs.errors import InputError, unknown
 

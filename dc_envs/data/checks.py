@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.trace import NEVER_NEGATIVE, Trace
 
 SMALL_HOURS = range(5)

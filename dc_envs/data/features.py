@@ -1,12 +1,13 @@
 """The exogenous part of observations. Every value at a row depends on that row and earlier ones only, and on
 day-ahead prices that have been published by then."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import Feature, Field
+from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace
 
 PRICE_SCALE = 50.0
@@ -90,7 +91,7 @@ def trace_calendar(trace: Trace) -> list[Feature]:
 def with_history(field: Field, values: Array, step_s: int) -> list[Feature]:
     """A signal's present value, and its last day as `<name>_history`."""
     shape = (*field.shape, len(block_edges(step_s)) - 1)
-    history = Field(f"{field.name}_history", field.coding, field.scale, shape)
+    history = replace(field, name=f"{field.name}_history", shape=shape)
     return [(field, values), (history, partial(last_day, values, step_s))]
 
 

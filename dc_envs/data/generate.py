@@ -11,7 +11,7 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace, check_step
 from dc_envs.errors import InputError
 

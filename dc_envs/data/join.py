@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.tables import KW_A_MW, ON_DEMAND, SIGNALS, check_kind, kinds_of, signal_named
 from dc_envs.data.trace import NEVER_NEGATIVE, Trace, rebin
 from dc_envs.errors import InputError, unknown

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, compiled
+from dc_envs.core.compiling import compiled
+from dc_envs.core.records import Array
 from dc_envs.data.generate import blank
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.config import Observed
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import Feature, Field
+from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges, block_means, with_history
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
 
 NEVER_NEGATIVE = ("solar", "carbon", "arrivals", "grid_limit", "system_load")

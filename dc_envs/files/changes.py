@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
 from dc_envs.files.files import check_size
 from dc_envs.files.grid import Grid

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 HEADINGS = re.compile(
     r"(?i)cumul|kumul|counter|running|register|z[äa]e?hlerstand|meter ?read|\bindex\b|lifetime|\b[12]\.8\.\d"

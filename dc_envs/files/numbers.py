@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.files.cells import MISSING, NUMBER, QUANTITY, bare_number, is_quantity, tidy
 from dc_envs.files.table import Table

@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.files.columns import is_identifier
 from dc_envs.files.numbers import read_numbers

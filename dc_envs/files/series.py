@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import Field
 
 from dc_envs.core.config import Settings
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
 from dc_envs.files.cells import key, tidy, words
 from dc_envs.files.changes import held, is_written_on_change
@@ -155,8 +155,11 @@ def on_grid(
         grid.values[:, k], breaks = rates_of(times, values[keep, k], grid.starts, grid.step_s)
         assumed = "" if unit else ", taken to be in kWh"
         note = f"{table.source}: {name!r} is a running total{assumed}, so its differences are used."
-        note += f" At {breaks} resets or jumps, the interval is left empty." * bool(breaks)
-        notes.append(note + " If it is none, pass running_total=False." * (options.running_total is None))
+        if breaks:
+            note += f" At {breaks} resets or jumps, the interval is left empty."
+        if options.running_total is None:
+            note += " If it is none, pass running_total=False."
+        notes.append(note)
     return grid, offsets, notes
 
 
@@ -174,7 +177,8 @@ def _may_be_energy(name: str, kinds: Collection[str] | None) -> bool:
 def _read_column(table: Table, name: str, options: ReadOptions, kinds: Collection[str] | None) -> Reading:
     stamps = read_stamps(table, options.stamps, options.year, options.day_first)
     unit = unit_of(table, name, options.unit, kinds)
-    grid, offsets, doubts = on_grid(table, stamps, {name: unit}, options, [name] * _may_be_energy(name, kinds))
+    may_be_energy = [name] if _may_be_energy(name, kinds) else []
+    grid, offsets, doubts = on_grid(table, stamps, {name: unit}, options, may_be_energy)
     if offsets is None:
         raise InputError(
             f"{table.source} does not say which zone its times are in. Pass timezone='UTC', a wall clock such as "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
 from dc_envs.files.cells import MONTHS, kind, words
 from dc_envs.files.dates import (

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import unknown
 from dc_envs.files.cells import key, kind, tidy
 from dc_envs.files.files import check_size

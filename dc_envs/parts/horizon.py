@@ -1,24 +1,25 @@
 """The stretch of time that a linear program plans, to which each part adds its share. The meter comes last."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.linear import Linear
 from dc_envs.core.program import Program, Term
+from dc_envs.core.records import Array, Numbers
 
 
 @dataclass(frozen=True)
 class Outlook:
     """What a plan assumes. Time is the last axis; scenarios or sites, if any, come first."""
 
-    hours: Any
-    net_kw: Array  # the demand that no part decides, less solar
+    hours: Numbers
+    net_kw: Array  # the demand less solar, before any part acts
     price: Array
-    levy: Any
-    value: Any  # per MWh left at the end
+    levy: Numbers
+    value: Numbers  # per MWh left at the end
 
     def steps(self) -> Array:
         return np.stack(np.broadcast_arrays(self.hours, self.net_kw, self.price, self.levy), axis=-1).astype(float)
@@ -28,9 +29,9 @@ class Load(NamedTuple):
     """A draw in kW that the program decides, and its range."""
 
     terms: list[Term]
-    least_kw: Any
-    most_kw: Any
-    constant_kw: Any = 0.0
+    least_kw: Numbers
+    most_kw: Numbers
+    constant_kw: Numbers = 0.0
 
     @classmethod
     def of(cls, kw: Linear) -> "Load":
@@ -67,12 +68,14 @@ class Horizon:
     program: Program = field(default_factory=Program)
     loads: list[Load] = field(default_factory=list)
     stores: list[Store] = field(default_factory=list)
+    grid: Array = field(init=False)  # the variables of the draw, once the meter is in the program
+    waiting_kwh: list[Array] = field(default_factory=list)  # the variables of work that waits after each step
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.shape(self.outlook.net_kw)
+        return self.outlook.net_kw.shape
 
-    def variable(self, low: Any, high: Any, integer: Any = False) -> Linear:
+    def variable(self, low: Numbers, high: Numbers, integer: bool = False) -> Linear:
         return Linear.variable(self.program, self.shape[-1], low, high, integer)
 
     def value_at_end(self, kwh: Linear, first_kwh: float) -> None:
@@ -80,12 +83,12 @@ class Horizon:
         is_last = np.arange(self.shape[-1]) == self.shape[-1] - 1
         ((first_kwh - kwh) * (self.worth_per_kwh * is_last)).pay(self.program, self.shape[-1])
 
-    @property
-    def mwh_per_kw(self) -> Any:
+    @cached_property
+    def mwh_per_kw(self) -> Numbers:
         """Times a price per MWh, this is the weighted cost of a kW for a step."""
         return self.weight * self.outlook.hours / 1000
 
-    @property
-    def worth_per_kwh(self) -> Any:
+    @cached_property
+    def worth_per_kwh(self) -> Numbers:
         """The weighted worth of energy that is left at the end."""
         return self.weight * self.outlook.value / 1000

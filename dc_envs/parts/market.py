@@ -3,15 +3,18 @@
 What is not used is wasted, and pays the day-ahead price a second time if that is positive (Kwon 2017, chapter 5).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dc_envs.core.arrays import Fields, scalars
+from dc_envs.core.compiling import lean
 from dc_envs.core.fields import COST, Slot, named, vector
-from dc_envs.core.kernel import Array, asinh, clamp, lean, records
+from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import Field
 from dc_envs.core.program import Program
+from dc_envs.core.records import Array, Numbers, Record, Table
+from dc_envs.core.stepping import Display, show
 from dc_envs.data.trace import Trace
 from dc_envs.parts.horizon import Horizon
 from dc_envs.parts.part import Part
@@ -19,8 +22,14 @@ from dc_envs.parts.part import Part
 LEAD_HOURS = 24  # from a commitment to its delivery
 
 
+class MarketRow(Record):
+    day_ahead: float
+    real_time: float
+    most: float  # kW that can be committed
+
+
 class MarketTables(NamedTuple):
-    rows: Array
+    rows: Table[MarketRow]
     at: Array
 
 
@@ -53,13 +62,13 @@ def run_market(market: MarketTables, env: Slot, grid_kw: float) -> float:
 
 
 @lean
-def observe_market(market: MarketTables, env: Slot) -> None:
-    at, scale = market.at[0], market.rows[0].scale
+def observe_market(market: MarketTables, env: Slot, display: Display) -> None:
+    at = market.at[0]
     for k in range(LEAD_HOURS):
-        env.obs[at.seen.committed_kw + k] = asinh(env.state[at.state.committed_kw + k] / scale)
+        show(display, at.obs.committed_kw + k, env.state[at.state.committed_kw + k])
 
 
-def use_commitments(horizon: Horizon, grid: Array, real_time: Array, day_ahead: Array, most_kw: Any) -> Array:
+def use_commitments(horizon: Horizon, grid: Array, real_time: Array, day_ahead: Array, most_kw: Numbers) -> Array:
     """Variables for committed energy that is used. It saves the real-time price and the penalty for waste."""
     saved = np.maximum(real_time + waste_price(day_ahead), 0)
     used = horizon.program.variables(grid.shape, 0, most_kw, -horizon.weight * saved / 1000)
@@ -78,9 +87,7 @@ class Market(Part):
     """`most_kw` is the most that can be committed in each row."""
 
     def __init__(self, trace: Trace, most_kw: Array, scale_kw: float) -> None:
-        self.rows = records(
-            day_ahead=trace.get("day_ahead_price"), real_time=trace.get("price"), most=most_kw, scale=scale_kw
-        )
+        self.rows = MarketRow.table(day_ahead=trace.get("day_ahead_price"), real_time=trace.get("price"), most=most_kw)
         self.fields = Fields(
             state={"committed_kw": np.zeros(LEAD_HOURS)},
             actions={"commit": ()},

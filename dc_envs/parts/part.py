@@ -6,7 +6,7 @@ from pydantic import create_model
 
 from dc_envs.core.arrays import Fields
 from dc_envs.core.config import Settings
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 DECLARATIONS = ("fields", "actions", "state", "worth", "info", "columns")
 
@@ -28,6 +28,7 @@ class Part:
     """
 
     fields: Fields
+    _runs_at_a_price: ClassVar[bool] = False  # whether each kWh that it takes off the load is lost work or burnt fuel
 
     def __init__(self, **settings: Any) -> None:
         vars(self).update(settings_type(type(self)).parse(settings, f"{type(self).__name__}."))

@@ -6,13 +6,15 @@ import numpy as np
 from pydantic import field_validator
 
 from dc_envs.core.arrays import Fields, scalars
+from dc_envs.core.compiling import lean
 from dc_envs.core.config import Amount, Settings, Share
 from dc_envs.core.fields import COST, Slot, named
-from dc_envs.core.kernel import Array, clamp, lean, records
+from dc_envs.core.kernel import clamp
 from dc_envs.core.linear import Linear
+from dc_envs.core.records import Array, Record, Table
 from dc_envs.errors import InputError
+from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.curves import convex_corners
-from dc_envs.parts.horizon import Horizon
 from dc_envs.parts.part import Part
 
 # Means over eight training and inference jobs, from the data of Emerald AI's field trial (Colangelo et al. 2025).
@@ -37,23 +39,36 @@ class ThrottleSettings(Settings):
         return table
 
 
+class Piece(Record):
+    """A straight piece of the curve of lost work."""
+
+    width: float  # as a share of the action
+    cut: float  # for the whole action, as a share of the IT load
+    loss: float  # the share of work that the whole action would lose at this piece's slope
+    value_per_kwh: float
+
+
 class ThrottleTables(NamedTuple):
-    pieces: Array  # of the curve, from full power down; none if there is no throttle
+    pieces: Table[Piece]  # of the curve, from full power down
     at: Array
 
 
 class Throttle(Part):
-    def __init__(self, settings: ThrottleSettings) -> None:
+    """It acts on a share `of_load` of the IT load: all of it, but for the work that a backlog can put off."""
+
+    _runs_at_a_price = True
+
+    def __init__(self, settings: ThrottleSettings, of_load: float = 1.0) -> None:
         self.settings = settings
         corners = convex_corners((1 - power, 1 - work) for power, work in settings.throughput.items())
         cuts, losses = np.transpose(corners)
         self.deepest_cut = float(cuts[-1])  # as a share of the GPUs' power
         self.is_changed = len(corners) < len(settings.throughput)
-        self.pieces = records(
-            width=np.diff(cuts) / cuts[-1],  # as a share of the action
-            cut=settings.gpu_share * cuts[-1],  # for the whole action, as a share of the IT load
-            loss=np.diff(losses) / np.diff(cuts) * cuts[-1],  # for the whole action at this piece's slope
-            value_per_kwh=settings.work_value_per_mwh / 1000,
+        self.pieces = Piece.table(
+            width=np.diff(cuts) / cuts[-1],
+            cut=of_load * settings.gpu_share * cuts[-1],
+            loss=np.diff(losses) / np.diff(cuts) * cuts[-1],
+            value_per_kwh=of_load * settings.work_value_per_mwh / 1000,
         )
         self.fields = Fields(actions=scalars("share"), info=scalars("kw", "cost", "throughput"))
 
@@ -65,24 +80,19 @@ class Throttle(Part):
         note = "Some caps in the throttle's table do worse than switching between two others, so it switches instead."
         return [note] if self.is_changed else []
 
-    def plan(self, horizon: Horizon, it_kw: Array) -> tuple[Linear, Linear]:
-        """Its action, and the IT load that is left. The curve is convex, so the pieces fill in order."""
-        pieces = self.pieces[:, None]
-        costs = pieces["loss"] * pieces["value_per_kwh"] * it_kw * horizon.outlook.hours
-        used = horizon.program.variables(costs.shape, 0.0, pieces["width"], costs)
-        action = Linear([(1.0, piece) for piece in used], 0.0, 0.0, 1.0)
-        return action, it_kw - action * (self.pieces["cut"][0] * it_kw)
-
-
-def no_throttle() -> ThrottleTables:
-    """Empty tables of the usual types, so that a kernel is compiled once."""
-    unused = Throttle(ThrottleSettings())
-    return ThrottleTables(unused.pieces[:0], unused.fields.blank_table(0))
+    def plan(self, ahead: Ahead) -> None:
+        """The curve is convex, so the pieces fill in order."""
+        pieces, it_kw = self.pieces[:, None], ahead.premises.demand_kw
+        costs = pieces["loss"] * pieces["value_per_kwh"] * (it_kw * ahead.horizon.outlook.hours)
+        used = ahead.horizon.program.variables(costs.shape, 0.0, pieces["width"], costs)
+        whole_cut_kw = -self.pieces[0].cut * it_kw
+        ahead.kw = Linear([(whole_cut_kw, piece) for piece in used], 0.0, whole_cut_kw, 0.0)
+        ahead.act(share=lambda solution: solution[used].sum(axis=0))
 
 
 @lean
 def run_throttle(throttle: ThrottleTables, env: Slot, hours: float, it_kw: float) -> float:
-    """Returns the IT load that is left."""
+    """Returns what it adds to the IT load, which is below zero."""
     at, first = throttle.at[0], throttle.pieces[0]
     share = clamp(named(env.action, at.action).share, 0.0, 1.0)
     lost, left = 0.0, share
@@ -95,4 +105,4 @@ def run_throttle(throttle: ThrottleTables, env: Slot, hours: float, it_kw: float
     info.throughput = 1 - lost
     info.cost = lost * first.value_per_kwh * it_kw * hours
     env.out[COST] += info.cost
-    return it_kw + info.kw
+    return info.kw

@@ -1,31 +1,49 @@
 """What the problems with one meter share: their task, and a battery's step behind that meter."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from functools import cached_property
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from pydantic import model_validator
 
+from dc_envs.core.compiling import lean
 from dc_envs.core.fields import Slot
-from dc_envs.core.kernel import Array, joined, lean
+from dc_envs.core.records import Array
 from dc_envs.data.generate import site_trace, with_weather
 from dc_envs.data.trace import Trace
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.settings import BatterySettings
-from dc_envs.parts.battery.step import BatteryTables, asked_share, battery_power, level_of, run_battery, share_for
-from dc_envs.parts.meter.connection import NO_LIMIT, at_step, room_for_storage
+from dc_envs.parts.battery.step import (
+    BatteryTables,
+    Cells,
+    asked_share,
+    battery_power,
+    level_of,
+    run_battery,
+    share_for,
+)
+from dc_envs.parts.kinds import USUAL_POWER_KW, in_order
+from dc_envs.parts.meter.connection import NO_LIMIT, Connection, at_step, room_for_storage
 from dc_envs.parts.meter.part import Meter
 from dc_envs.parts.meter.settings import MeterConfig
-from dc_envs.parts.meter.step import MeterTables, draw_limit_kw, run_meter
+from dc_envs.parts.meter.step import MeterTables, draw_limit_kw, put_by, run_meter
 from dc_envs.parts.meter.tariffs.reading import parse_tariff
+from dc_envs.parts.part import Part
 from dc_envs.problems.task import Task
 
 M = TypeVar("M", bound=MeterConfig, covariant=True)
-USUAL_POWER_KW = 500.0  # the scale of a site without a battery
+
+
+class Site(Cells, Connection):
+    """A battery and its connection in one record."""
 
 
 class MeteredTask(Task[M]):
     site_columns = ("solar", "export_price", "grid_limit")
+    by_name: dict[str, Part]  # the parts behind its meter
+    fields_of_columns: Mapping[str, str] = {}  # the further columns that its parts read, and where each is observed
 
     def __init__(self, config: M, trace: Trace | None = None, splits: dict[str, range] | None = None) -> None:
         super().__init__(config, trace, splits)
@@ -56,6 +74,15 @@ class MeteredTask(Task[M]):
         """Whether the present load is unknown, so that only the draw limit can hold a peak down."""
         return bool(self.config.meter_delay_steps and self.config.draw_limit)
 
+    @cached_property
+    def parts_in_order(self) -> list[Part]:
+        return in_order(self.parts)
+
+    @cached_property
+    def lone_battery(self) -> Battery | None:
+        """The site's battery, if that is all that it has."""
+        return self.batteries[0] if len(self.by_name) == len(self.batteries) == 1 else None
+
     def add_meter(self, rated_kw: float, other_kw: Array | float = 0.0, days_ahead: int = 1) -> None:
         self.power_scale = rated_kw or USUAL_POWER_KW
         self.meter = Meter(self.config, self.trace, self.power_scale, other_kw, days_ahead)
@@ -79,8 +106,9 @@ class SiteTask(MeteredTask[S]):
 
     def add_site(self, other_kw: Array | float = 0.0, days_ahead: int = 1) -> None:
         self.battery = Battery(self.config)
+        self.by_name = {"battery": self.battery}
         self.add_meter(self.battery.rated_kw, other_kw, days_ahead)
-        self.sites = joined(self.battery.cells, self.connection)
+        self.sites = Site.joined(self.battery.cells, self.connection)
         self.site = self.sites[0]
 
     def equipment_kw(self) -> tuple[float, float]:
@@ -89,6 +117,13 @@ class SiteTask(MeteredTask[S]):
 
 AnyMeteredTask = MeteredTask[Any]
 AnySiteTask = SiteTask[Any]
+
+
+class HasMeter(Protocol):
+    """A problem's tables."""
+
+    @property
+    def meter(self) -> MeterTables: ...
 
 
 @lean
@@ -115,9 +150,13 @@ def power_behind(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, 
 
 
 @lean
-def serve_load(battery: BatteryTables, meter: MeterTables, env: Slot, load_kw: float, idle_load_kw: float) -> float:
-    """Run the battery and then the meter. Returns the kWh by which the battery's level rises."""
+def serve_load(battery: BatteryTables, meter: MeterTables, env: Slot, load_kw: float, idle_load_kw: float) -> None:
+    """Run the battery and then the meter."""
     power = power_behind(battery, 0, meter, env, load_kw)
-    stored_kwh = run_battery(battery, 0, env, meter.signals[env.row].hours, power)
+    put_by(meter, env, run_battery(battery, 0, env, meter.signals[env.row].hours, power))
     run_meter(meter, env, load_kw, power, idle_load_kw)
-    return stored_kwh
+
+
+@lean
+def metered_reward_scale(site: HasMeter, row: int) -> float:
+    return site.meter.signals[row].reward_scale

@@ -11,8 +11,9 @@ import numpy as np
 
 from dc_envs.core.arrays import Arrays, Members
 from dc_envs.core.config import Split
-from dc_envs.core.kernel import Array, Stepper, bound
+from dc_envs.core.kernel import Kernel, Stepper, bound
 from dc_envs.core.layout import Feature, Layout, View, tabulate
+from dc_envs.core.records import Array
 from dc_envs.core.simulation import C, Simulation
 from dc_envs.core.spaces import Spaces
 from dc_envs.core.timeline import Timeline
@@ -30,7 +31,7 @@ from dc_envs.parts.part import Part
 class Task(Simulation[C]):
     """A problem fills in `generate`, `build` and `tables`."""
 
-    kernel: Any  # the compiled dynamics; see `core/kernel.py`
+    kernel: Kernel  # the compiled dynamics; see `core/stepping.py`
     step_effort: ClassVar[int] = 1  # roughly what a step costs to simulate, against one of Storage-v0
     site_columns: ClassVar[tuple[str, ...]] = ()  # which it uses of solar, export_price and grid_limit
 
@@ -68,8 +69,8 @@ class Task(Simulation[C]):
         """Make the parts, and call `lay_out`."""
 
     @abstractmethod
-    def tables(self) -> tuple[object, ...]:
-        """The kernel's first arguments."""
+    def tables(self, own_arrays: Sequence[Array]) -> tuple[object, ...]:
+        """The kernel's first argument. `own_arrays` are a batch's, as `Fields.own_arrays` declares them."""
 
     def load(self) -> Trace:
         return self._with_forecasts_marked(load_trace(self.config, self.generate, self.site_columns))
@@ -103,7 +104,7 @@ class Task(Simulation[C]):
         return feature
 
     def stepper(self, clock: Array, state: tuple[Array, ...]) -> Stepper:
-        return bound(self.kernel, *self.tables(), self.features, clock, *state)
+        return bound(self.kernel, self.tables(state[1:]), self.arrays.codings, self.features, clock, state[0])
 
     def begin(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:
         for array, initial in zip(state, self.arrays.initial):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dc_agents import compare
-from dc_baselines.storage.moves import backups
+from dc_baselines.planning.moves import backups
 from dc_baselines.storage.worth import chain_worth
 from helpers import table, whole
 

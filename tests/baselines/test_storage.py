@@ -9,13 +9,15 @@ from scipy.optimize import linprog
 from dc_agents import compare
 from dc_agents.reproduce.urgaonkar import independent_example, periodic_example
 from dc_baselines import make_policy
+from dc_baselines.policy import Planner
 from dc_baselines.registry import policies
 from dc_envs import InputError, MarkovModel
 from dc_envs.core.layout import View
 from dc_envs.parts.battery.program import Stored
 from dc_envs.parts.horizon import Horizon, Outlook
 from dc_envs.parts.meter.program import GridPlan
-from helpers import LOSSLESS, SHARED, cost, follow, needs_real_data, play, rough_site, site, table, total, whole
+from dc_envs.problems.site_plan import SitePlan, first_observed
+from helpers import LOSSLESS, SHARED, TARIFF, cost, follow, needs_real_data, play, rough_site, site, table, total, whole
 
 TARIFFS = [
     {},
@@ -113,7 +115,7 @@ def test_oras_table_agrees_with_the_linear_program():
     )
     for g in (0, 333, 800):
         horizon = Horizon(Outlook(1.0, demand - solar, price, 0.0, 0.0), exact=True)
-        env.task.battery.plan(horizon, Stored(ora.levels[g]))
+        env.task.battery.add_to(horizon, Stored(ora.levels[g]))
         GridPlan(horizon, env.task.connection[0])
         assert ora.cost_to_go(7)[2, 0, 1, g] == pytest.approx(horizon.program.solve().cost, rel=3e-4)
 
@@ -122,10 +124,8 @@ def test_oras_table_agrees_with_the_linear_program():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_oracles_plan_costs_what_it_claims_and_what_the_integer_program_finds(seed, tariff):
     env = whole("Storage", rough_site(seed, 30), **tariff)
-    plan, horizon = claimed(env), Horizon(env.task.meter.hindsight(0, 30), exact=True)
+    plan, horizon = claimed(env), SitePlan.in_hindsight(env.task, 0, 30, first_observed(env.task, 0)).horizon
     assert total(follow(env, plan.actions)) == pytest.approx(plan.cost, abs=2e-3)
-    env.task.battery.plan(horizon)
-    env.task.meter.plan(horizon, 0)
     assert horizon.program.solve().cost == pytest.approx(plan.cost, abs=2e-3)
 
 
@@ -227,3 +227,28 @@ def test_scores_in_california():
     scored = compare(env, {name: name for name in ("mpc", "value_iteration", "ora")})
     assert scored.loc["idle", "cost"] == pytest.approx(345_069, abs=1)
     assert (scored.loc[["mpc", "value_iteration", "ora"], "score"] >= [0.91, 0.88, 0.875]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords"),
+    [
+        ("Facility", {"price_is_day_ahead": True, "demand_kw": 1000}),
+        ("Storage", {"tariff": TARIFF, "step_minutes": 30, "capacity_kwh": 500}),
+    ],
+)
+def test_keeping_to_a_plan_saves_solving_and_costs_next_to_nothing(name, keywords, monkeypatch):
+    env = gym.make(f"dc_envs/{name}-v0", trace_days=60, episode_steps=200, **keywords)
+    solved, solve = [], Planner.solve
+    monkeypatch.setattr(Planner, "solve", lambda *given: solved.append(1) or solve(*given))
+    kept, fewer = total(play(env, "mpc")), len(solved)
+    monkeypatch.setattr("dc_baselines.planning.held_plan.MOST_HOURS", 1)
+    fresh = total(play(env, "mpc"))
+    assert fewer < 0.95 * (len(solved) - fewer)
+    assert kept - fresh < 0.02 * (total(play(env, "idle")) - fresh)
+
+
+def test_a_facility_gets_the_choice_of_price_forecast():
+    keywords = dict(traces=site(40, day_ahead=True).drop(columns="solar"))
+    notes = make_policy("mpc", gym.make("dc_envs/Storage-v0", ageing="lfp", **keywords)).notes
+    facility = gym.make("dc_envs/Facility-v0", parts={"battery": {"ageing": "lfp"}, "throttle": {}}, **keywords)
+    assert make_policy("mpc", facility).notes["price forecast"] == notes["price forecast"]

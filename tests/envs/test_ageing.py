@@ -177,4 +177,4 @@ def test_mpc_trusts_day_ahead_spikes_where_they_come_true(come_true):
     real = spikes if come_true else np.where(spikes == 3000, 0, spikes)
     traces = table(price=30 + real + rng.normal(0, 3, hours), day_ahead_price=30 + spikes)
     env = gym.make("dc_envs/Storage-v0", traces=traces, demand_kw=1000, ageing="nmc")
-    assert make_policy("mpc", env).forecast.follows_gap == come_true
+    assert make_policy("mpc", env).notes["price forecast"] == ("the fading gap" if come_true else "ridge")

@@ -7,11 +7,13 @@ import pytest
 from dc_baselines import make_policy
 from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.parts.horizon import Horizon, Outlook
+from dc_envs.parts.kinds import KINDS
 from dc_envs.parts.market import add_commitments, use_commitments
 from dc_envs.parts.meter.connection import connection_table
 from dc_envs.parts.meter.program import GridPlan
+from dc_envs.problems.site_plan import SitePlan, first_observed
 from dc_envs.registry import ENVIRONMENTS, env_type
-from helpers import TARIFF, follow, play, rough_site, table, total, whole
+from helpers import TARIFF, follow, play, rough_site, site, table, total, whole
 
 STEPS = 36
 seeded = pytest.mark.parametrize("seed", range(4))
@@ -33,16 +35,18 @@ def random_battery(rng):
     )
 
 
+def in_hindsight(env, steps=STEPS):
+    plan = SitePlan.in_hindsight(env.task, 0, steps, first_observed(env.task, 0))
+    solution = plan.horizon.program.solve()
+    return plan, solution, follow(env, plan.actions(solution))
+
+
 @seeded
 def test_battery(seed):
     env = whole("Storage", rough_site(seed, STEPS), **random_battery(np.random.default_rng(seed)))
-    horizon = Horizon(env.task.meter.hindsight(0, STEPS), exact=True)
-    battery = env.task.battery.plan(horizon)
-    env.task.meter.plan(horizon, 0)
-    solution = horizon.program.solve()
-    played = follow(env, battery.actions(solution))
+    plan, solution, played = in_hindsight(env)
     assert total(played) == pytest.approx(solution.cost, abs=2e-3)
-    assert played["level_kwh"] == pytest.approx(solution[battery.level], abs=0.01)
+    assert played["level_kwh"] == pytest.approx(solution[plan.batteries[0].level], abs=0.01)
     assert np.ptp(played["level_kwh"]) > 100
 
 
@@ -51,13 +55,9 @@ def test_meter(seed):
     rng = np.random.default_rng(seed)
     meter = dict(grid_limit_kw=rng.uniform(500, 900), export_kw=rng.uniform(0, 400), carbon_price_per_tonne=40)
     env = whole("Storage", rough_site(seed, STEPS), tariff=TARIFF, **meter)
-    horizon = Horizon(env.task.meter.hindsight(0, STEPS), exact=True)
-    battery = env.task.battery.plan(horizon)
-    draws = env.task.meter.plan(horizon, 0)
-    solution = horizon.program.solve()
-    played = follow(env, battery.actions(solution))
+    plan, solution, played = in_hindsight(env)
     assert total(played) == pytest.approx(solution.cost, rel=1e-6)
-    assert played["grid_kw"] == pytest.approx(solution[draws.grid], abs=0.01)
+    assert played["grid_kw"] == pytest.approx(solution[plan.horizon.grid], abs=0.01)
 
 
 @seeded
@@ -66,13 +66,29 @@ def test_backlog(seed):
     share = rng.uniform(0.2, 0.9)
     work = dict(deferrable_share=share, max_delay_steps=int(rng.integers(1, 9)), max_load_kw=rng.uniform(900, 1500))
     env = whole("DeferrableLoad", rough_site(seed, STEPS), capacity_kwh=0, **work)
-    horizon = Horizon(env.task.meter.hindsight(0, STEPS, 1 - share), exact=True)
-    backlog = env.task.backlog.plan_in_hindsight(horizon, 0, 0.0)
-    env.task.meter.plan(horizon, 0)
-    solution = horizon.program.solve()
-    played = follow(env, np.column_stack([np.zeros(STEPS), backlog.actions(solution)]))
+    _, solution, played = in_hindsight(env)
     assert total(played) == pytest.approx(solution.cost, abs=2e-3)
     assert played["backlog_kwh"].max() > 0
+
+
+@seeded
+def test_a_facility_with_one_of_every_kind(seed):
+    rng = np.random.default_rng(seed)
+    traces = rough_site(seed, STEPS).assign(temperature=rng.uniform(5, 35, STEPS))
+    parts = dict.fromkeys(KINDS) | {"throttle": {"work_value_per_mwh": 5}, "backlog": {"max_delay_steps": 4}}
+    _, solution, played = in_hindsight(whole("Facility", traces, parts=parts))
+    assert total(played) == pytest.approx(solution.cost, abs=2e-3)
+    assert played["backlog_kwh"].max() > 0 > played["throttle_kw"].min()
+    work_kw = played["backlog_served_kwh"] + 0.5 * traces["demand"].to_numpy() + played["throttle_kw"]
+    assert played["cooling_heat_kw"] == pytest.approx(1.07 * work_kw)
+
+
+@pytest.mark.parametrize("policy", ["mpc", "oracle"])
+def test_a_facility_with_a_backlog_is_the_deferrable_site(policy):
+    keywords = dict(traces=site(20), episode_steps=48)
+    facility = gym.make("dc_envs/Facility-v0", parts={"battery": {}, "backlog": {}}, **keywords)
+    deferrable = gym.make("dc_envs/DeferrableLoad-v0", **keywords)
+    assert total(play(facility, policy)) == pytest.approx(total(play(deferrable, policy)), rel=1e-5)
 
 
 @seeded
@@ -81,7 +97,7 @@ def test_market(seed):
     prices = dict(price=rng.uniform(5, 90, hours), day_ahead_price=rng.uniform(-10, 80, hours))
     env = whole("DataCenter", table(**prices, demand=rng.uniform(200, 900, hours)), servers=0, capacity_kwh=0)
     rows, horizon = env.task.market.rows, Horizon(env.task.meter.hindsight(0, hours))
-    grid = env.task.meter.plan(horizon, 0).grid
+    grid = GridPlan(horizon, env.task.connection).grid
     ahead, most = rows["day_ahead"][24:], rows["most"][:-24]
     used = use_commitments(horizon, grid[24:], rows["real_time"][24:], ahead, most)
     committed = add_commitments(horizon.program, used, ahead, most)
@@ -102,7 +118,7 @@ def test_fleet(seed):
     fleet = env.task.workload
     load = fleet.rates @ fleet.service_s
     horizon = Horizon(Outlook(1.0, fleet.draw_kw(0, load), traces["price"].to_numpy(), 0.0, 0.0))
-    on = fleet.plan(horizon, np.ceil(load / 0.7))
+    on = fleet.add_servers(horizon, np.ceil(load / 0.7))
     GridPlan(horizon, connection_table(0.0)[0])
     solution = horizon.program.solve()
     played = follow(env, fleet.actions(solution[on].round()[:, None], fleet.rates))

@@ -3,16 +3,14 @@
 The files in 0d89df5/ were written by that release, and are never made again."""
 
 import json
-import shutil
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
-import dc_agents
+from released import check_stored_agents, check_stored_jobs, random_episode, weighted
 
 STORED = Path(__file__).parent / "0d89df5"
 PINS = json.loads((STORED / "episodes.json").read_text())
@@ -117,24 +115,6 @@ EPISODES = {
 }
 
 
-def weighted(rows):
-    """One number that changes if any value does, or their order."""
-    values = np.abs(np.array(rows, float)).reshape(len(rows), -1)
-    return float((values * np.arange(1, values.shape[1] + 1)).sum(axis=1) @ np.linspace(1, 2, len(rows)))
-
-
-def random_episode(env):
-    rng, space = np.random.default_rng(0), env.action_space
-    observations, rewards, infos, ended = [env.reset(seed=1)[0]], [], [], False
-    while not ended:
-        action = rng.integers(space.n) if isinstance(space, gym.spaces.Discrete) else rng.uniform(-1, 1, space.shape)
-        observation, reward, _, ended, info = env.step(action)
-        observations.append(observation)
-        rewards.append(reward)
-        infos.append(info)
-    return np.array(observations), rewards, infos
-
-
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("case", EPISODES)
 def test_an_episode_is_the_same_field_by_field(case):
@@ -156,24 +136,11 @@ def test_a_stored_entry_point_makes_the_env(folder, name):
     assert gym.make_vec(stored, 2, trace_days=30).reset(seed=0)[0].shape[0] == 2
 
 
-def costs(folder):
-    return pd.read_csv(folder / "summary.csv", index_col="policy")["cost"]
-
-
 @pytest.mark.parametrize("run", ["tariff", "data_center"])
 def test_stored_agents_play_as_they_did(run, coarse_fits):
-    keywords = yaml.safe_load((STORED / f"{run}.yaml").read_text())["env"]
-    env = gym.make(keywords.pop("id"), **keywords)
-    agents = {path.name[:-2]: dc_agents.load_agent(path, env) for path in (STORED / run / "models").iterdir()}
-    played = dc_agents.compare(env, agents)["cost"][list(agents)]
-    assert agents and played.to_dict() == pytest.approx(costs(STORED / run)[played.index].to_dict(), rel=1e-3)
+    check_stored_agents(STORED, run)
 
 
 @pytest.mark.parametrize("run", ["tariff", "data_center"])
 def test_stored_jobs_give_the_same_tables(cli, run):
-    folder = Path(shutil.copytree(STORED / run, "resumed"))
-    code, said = cli("run", folder / "config.yaml", "--jobs", 1, "--out", folder)
-    assert code == 0 and f"{len(list(folder.glob('jobs/*')))} jobs are already done" in said
-    then, now = (pd.read_csv(path / "summary.csv", index_col="policy") for path in (STORED / run, folder))
-    measures = [name for name in then.select_dtypes("number") if not name.endswith(("_low", "_high"))]
-    pd.testing.assert_frame_equal(now[measures], then[measures])
+    check_stored_jobs(cli, STORED, run)

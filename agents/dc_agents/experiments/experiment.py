@@ -75,7 +75,7 @@ class Experiment(Settings):
         options = dict(self.recipes.get(name, {}))
         if "algorithm" in options or (names_a_learner and "baseline" not in options):
             recipe = parse_recipe({"algorithm": name, **options}, f"recipes.{name}.")
-            for baseline in filter(None, (recipe.imitate, recipe.residual, recipe.delegate)):
+            for baseline in recipe.baselines:
                 check_options(baseline, problem, {})
             return recipe
         baseline = str(options.pop("baseline", name))

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import warnings
 from typing import Any
 
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.learners import parse_recipe
 from dc_envs.core.config import Settings
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
@@ -22,6 +23,11 @@ def data_hash(task: AnyTask) -> str:
 def _without_defaults(values: dict[str, Any], settings: type[Settings], registered: dict[str, Any]) -> dict[str, Any]:
     defaults = {name: field.default for name, field in settings.model_fields.items()} | registered
     return {name: value for name, value in values.items() if name not in defaults or value != defaults[name]}
+
+
+def _keys_in_use(recipe: dict[str, Any]) -> dict[str, Any]:
+    with warnings.catch_warnings(action="ignore"):
+        return parse_recipe(recipe).model_dump(exclude_defaults=True)
 
 
 def _is_generated(config: dict[str, Any], registered: dict[str, Any]) -> bool:
@@ -46,7 +52,7 @@ def identity(config: Any) -> Any:
         if _is_generated(config, registered):
             kept["provenance"].pop("data_sha256", None)
         kept["recipes"] = {
-            name: _without_defaults(values, Recipe, {}) if "algorithm" in values else values
+            name: _keys_in_use(values) if "algorithm" in values else values
             for name, values in config["recipes"].items()
         }
     except (KeyError, TypeError, AttributeError, InputError):  # not an experiment's config

@@ -172,7 +172,9 @@ def payback(
     if not isinstance(task, MeteredTask):
         raise InputError("payback needs a site with one meter: Storage-v0, DeferrableLoad-v0 or Facility-v0.")
     ageing = _battery_of(task).ageing or ASSUMED
-    sizes = _sizes(task, *grid) + [NO_BATTERY] * (task.problem != "storage")  # other parts save without a battery too
+    sizes = _sizes(task, *grid)
+    if task.problem != "storage":  # other parts save without a battery too
+        sizes.append(NO_BATTERY)
 
     runs = {}
     for size in sizes:

@@ -101,12 +101,10 @@ class Run:
 
         recipes = {name: entry for name, entry in self.entries.items() if isinstance(entry, Recipe)}
         for recipe in recipes.values():
-            learner_type(recipe).check_hyperparameters(recipe)
-            Batch.check_size(task, recipe.n_envs)
+            learner_type(recipe).check_before_training(recipe, task)
         self.agents = {name: learner_type(recipe).describe(recipe) for name, recipe in recipes.items()}
         self.seen = {
-            name: learner_type(recipe).seen_in_training(recipe.suited_to(task.config))
-            for name, recipe in recipes.items()
+            name: learner_type(recipe).seen_in_training(recipe, task.config) for name, recipe in recipes.items()
         }
         self.seeds = {name: experiment.seeds if name in recipes else 1 for name in self.entries}
 

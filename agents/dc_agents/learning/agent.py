@@ -13,8 +13,8 @@ import numpy as np
 from dc_agents.learning.learners import learner_type, parse_recipe
 from dc_agents.learning.recipe import Recipe
 from dc_baselines.policy import Policy
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.tables import as_trace
 from dc_envs.errors import InputError, listing
 from dc_envs.problems.task import AnyTask

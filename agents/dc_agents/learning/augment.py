@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.markov import SIGNALS, MarkovModel
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError

@@ -1,16 +1,16 @@
 """Parts of the action that a baseline takes over from a trained model. In training, the model plays all parts itself."""
 
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import SB3Recipe
 from dc_baselines.hindsight import Oracle
 from dc_baselines.registry import build
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
 
 
 class Delegation:
-    def __init__(self, task: AnyTask, recipe: Recipe) -> None:
+    def __init__(self, task: AnyTask, recipe: SB3Recipe) -> None:
         parts = task.teams
         if bool(recipe.delegate) != bool(recipe.delegate_parts):
             raise InputError(

@@ -7,12 +7,12 @@ import numpy as np
 
 from dc_agents.learning.augment import augmented
 from dc_agents.learning.inputs import Adapter
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import ModelRecipe
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy
 from dc_envs.core.batch import Batch
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 
@@ -20,13 +20,13 @@ STRAYS = 0.15  # how often a random action is played, so that the pupil sees how
 SCALING_STEPS = 10_000
 
 
-def training_task(past: AnyTask, recipe: Recipe, seed: int) -> AnyTask:
+def training_task(past: AnyTask, recipe: ModelRecipe, seed: int) -> AnyTask:
     """The task whose configured split holds the training rows, with their altered copies if there are any."""
     steps = min(recipe.episode_steps or 0, len(past.splits["train"])) or min(
         past.timeline.episode_steps("train"), 7 * past.steps_a_day
     )
     keywords: dict[str, Any] = {"episode_steps": steps, "dict_observation": False, "time_in_info": False}
-    if recipe.suited_to(past.config).formulas:
+    if recipe.uses_formulas(past.config):
         keywords["queues"] = "formula"
     if past.spaces.choices is not None:
         keywords["actions"] = None  # a learner makes its own actions discrete

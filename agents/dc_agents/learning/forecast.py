@@ -6,22 +6,21 @@ split, by the planner's own cost.
 """
 
 import math
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from dc_agents.learning.learner import MODEL_KEYS, SB3_KEYS, Arrays, Checkpoint, OwnLearner
+from dc_agents.learning.ensemble import EnsembleSettings, correction
+from dc_agents.learning.learner import Arrays, Checkpoint, OwnLearner
 from dc_agents.learning.recipe import Recipe
-from dc_agents.learning.value.ensemble import correction, standardised
-from dc_baselines.forecast import Forecast, soft_clip
+from dc_baselines.planning.forecast import Forecast, soft_clip
 from dc_baselines.registry import build
-from dc_envs.core.config import Amount, Positive, Settings, Share
-from dc_envs.core.kernel import Array
+from dc_envs.core.config import Config, Share
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.features import block_means
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
@@ -29,37 +28,16 @@ from dc_envs.problems.task import AnyTask
 MOST_ROWS = 60_000
 
 
-class ForecastSettings(Settings):
+class ForecastSettings(EnsembleSettings):
     """The hyperparameters of `algorithm: forecast`."""
 
     planner: str = "mpc"
     trusts: Annotated[list[Share], Field(min_length=1)] = [0.8]  # shares of the correction to choose from
     networks: PositiveInt = 6
-    width: PositiveInt = 64
-    batch_size: PositiveInt = 256
-    learning_rate: Positive = 2e-3
-    weight_decay: Amount = 0.5
-    input_noise: Amount = 0.25
-    recency: Amount = 1.5  # the last training row weighs exp(recency) times as much as the first
 
 
-def forecasts_in(owner: Any, prefix: str = "") -> Iterator[tuple[str, Forecast]]:
-    """A planner's forecasts of signals that vary, by the path of attributes that leads to each."""
-    for name, value in vars(owner).items():
-        if isinstance(value, Forecast):
-            if f"{value.name}_history" in value.fields and not (
-                value.name == "price" and getattr(owner, "has_tariff", False)
-            ):
-                yield f"{prefix}{name}", value
-        elif name == "columns" and isinstance(value, dict):
-            yield from ((f"{prefix}columns.{column}", forecast) for column, forecast in value.items())
-        elif name == "forecast":
-            yield from forecasts_in(value, f"{name}.")
-
-
-class ForecastLearner(OwnLearner):
+class ForecastLearner(OwnLearner[Recipe]):
     settings_type = ForecastSettings
-    unused = (*SB3_KEYS, *MODEL_KEYS)
     searched = dict.fromkeys(["input_noise", "learning_rate", "weight_decay"], math.inf)
 
     def __init__(self, task: AnyTask, recipe: Recipe) -> None:
@@ -67,7 +45,7 @@ class ForecastLearner(OwnLearner):
         self.settings = ForecastSettings.parse(recipe.hyperparameters)
         self.model = self.planner = build(self.settings.planner, task)
         self.memory_size, self.is_slow = self.planner.memory_size, self.planner.is_slow
-        self.forecasts = dict(forecasts_in(self.planner))
+        self.forecasts = {key: forecast for key, forecast in self.planner.forecasters.items() if forecast.varies}
         if not self.forecasts:
             raise InputError(
                 f"algorithm: forecast needs a planner with forecasts, such as mpc; {self.settings.planner} has none."
@@ -79,7 +57,7 @@ class ForecastLearner(OwnLearner):
         return f"{ForecastSettings.parse(recipe.hyperparameters).planner} on learned forecasts (no SB3 model)"
 
     @classmethod
-    def seen_in_training(cls, recipe: Recipe) -> list[str]:
+    def seen_in_training(cls, recipe: Recipe, config: Config) -> list[str]:
         return ["the errors of the planner's own forecasts"]
 
     def act(self, seen: View) -> Array:
@@ -95,7 +73,7 @@ class ForecastLearner(OwnLearner):
     def _fit(self, forecast: Forecast, updates: int) -> Arrays:
         import torch
 
-        from dc_agents.learning.value.networks import forward, new_layers, weights_of
+        from dc_agents.learning.ensemble_training import Trainer
 
         settings, seen, edges = self.settings, self.task.seen("train"), forecast.edges
         future = block_means(getattr(seen, forecast.name).reshape(len(seen), -1), forecast.firsts, forecast.lengths)
@@ -105,25 +83,16 @@ class ForecastLearner(OwnLearner):
         guess = forecast.relative(seen)
         errors = soft_clip((future[rows] - centre) / scale, forecast.knee) - guess
         size = errors.std() + 1e-9
-        inputs = self._inputs(seen, guess)
-        scaling = {"mean": inputs.mean(axis=0), "deviation": inputs.std(axis=0) + np.float32(0.05)}
+        targets = torch.from_numpy(errors.reshape(len(rows), -1) / size).float()
+        weights = torch.linspace(0, settings.recency, len(rows)).exp()
 
-        x, y = (
-            torch.from_numpy(standardised(scaling, inputs)),
-            torch.from_numpy(errors.reshape(len(rows), -1) / size).float(),
-        )
-        chances = torch.linspace(0, settings.recency, len(x)).exp()
-        layers = new_layers(settings.networks, [x.shape[1], settings.width, settings.width, y.shape[1]])
-        optimiser = torch.optim.AdamW(layers.values(), weight_decay=settings.weight_decay, fused=True)
-        for update in range(updates):
-            optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - update / updates)
-            batch = torch.randint(len(x), (settings.networks, settings.batch_size))
-            losses = torch.nn.functional.huber_loss(forward(layers, x[batch], settings.input_noise), y[batch], "none")
-            optimiser.zero_grad()
-            (losses.mean(dim=2) * chances[batch]).mean().backward()
-            optimiser.step()
-        fitted = weights_of(layers)
-        return scaling | fitted | {name: np.float32(size) * fitted[name] for name in ("w2", "b2")}
+        def loss(outputs: torch.Tensor, batch: torch.Tensor) -> torch.Tensor:
+            by_row = torch.nn.functional.huber_loss(outputs, targets[batch], "none").mean(dim=2)
+            return (by_row * weights[batch]).mean()
+
+        trainer = Trainer(self._inputs(seen, guess), targets.shape[1], settings)
+        trainer.fit(loss, updates)
+        return trainer.weights(size)
 
     def train(self, seed: int, checkpoint: Checkpoint) -> None:
         import torch

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_agents.learning.outputs import OutputShape
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import ModelRecipe
 from dc_agents.learning.residuals import residuals_for
-from dc_baselines.forecast import Forecast, hour_of
 from dc_baselines.hindsight import Oracle
+from dc_baselines.planning.forecast import Forecast, hour_of
 from dc_baselines.registry import build
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import Layout, View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
 
@@ -40,7 +40,7 @@ class Encoded(NamedTuple):
 class Adapter:
     """`encode` turns observations into a model's inputs, and `decode` turns its outputs into the env's actions."""
 
-    def __init__(self, task: AnyTask, recipe: Recipe) -> None:
+    def __init__(self, task: AnyTask, recipe: ModelRecipe) -> None:
         self.task, self.recipe = task, recipe
         self.residuals = residuals_for(task)
         self.shown = shown_columns(task.layout, recipe.hide)

@@ -1,29 +1,32 @@
 """The learners by the name of their algorithm."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from dc_agents.learning.forecast import ForecastLearner
 from dc_agents.learning.learner import Learner
 from dc_agents.learning.linear import LinearLearner
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import Recipe, SB3Recipe
 from dc_agents.learning.sb3.algorithms import ALGORITHMS
 from dc_agents.learning.sb3.learner import SB3Learner
 from dc_agents.learning.sb3.plain import PlainPPO
 from dc_agents.learning.value.learner import ValueLearner
-from dc_envs.errors import unknown
+from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
 
-LEARNERS: dict[str, type[Learner]] = {
+LEARNERS: dict[str, type[Learner[Any]]] = {
     **dict.fromkeys(ALGORITHMS, SB3Learner),
     "ppo_plain": PlainPPO,
     "value": ValueLearner,
     "forecast": ForecastLearner,
     "linear": LinearLearner,
 }
+# Released recipes may give these to any learner, so one that has no use for them only warns.
+TOLERATED = "n_envs episode_steps evaluations normalize forecasts reward_scale residual_scale imitation_steps".split()
 
 
-def learner_type(recipe: Recipe) -> type[Learner]:
+def learner_type(recipe: Recipe) -> type[Learner[Any]]:
     if ":" in recipe.algorithm:
         return SB3Learner
     if recipe.algorithm not in LEARNERS:
@@ -33,8 +36,16 @@ def learner_type(recipe: Recipe) -> type[Learner]:
 
 def parse_recipe(values: Mapping[str, Any], where: str = "") -> Recipe:
     """A recipe that its learner can follow. Errors name keys after the prefix `where`."""
-    recipe = Recipe.parse(values, where)
-    learner_type(recipe).check(recipe)
+    given = SB3Recipe.parse(values, where)  # it has every key
+    learner = learner_type(given)
+    own_keys = learner.recipe_type.model_fields
+    for key in given.model_dump(exclude_defaults=True, exclude=set(own_keys)):
+        refusal = f"algorithm: {given.algorithm} does not take `{key}`. Drop it."
+        if key not in TOLERATED:
+            raise InputError(refusal)
+        warnings.warn(refusal, stacklevel=2)
+    recipe = learner.recipe_type.parse({key: getattr(given, key) for key in own_keys})
+    learner.check(recipe)
     return recipe
 
 

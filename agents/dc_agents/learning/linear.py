@@ -13,12 +13,12 @@ from pydantic import Field
 
 from dc_agents.learning.experience import fit_scaling, training_task
 from dc_agents.learning.inputs import SHARED, Adapter
-from dc_agents.learning.learner import SB3_KEYS, Arrays, Checkpoint, OwnLearner
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.learner import Arrays, Checkpoint, OwnLearner
+from dc_agents.learning.recipe import ModelRecipe
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs.core.config import Positive, Settings
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.task import AnyTask
 
 MOST_CORRELATED = 100  # weights whose full covariance is adapted
@@ -46,19 +46,19 @@ class LinearModel:
         return outputs.clip(-1, 1), None
 
 
-class LinearLearner(OwnLearner):
+class LinearLearner(OwnLearner[ModelRecipe]):
+    recipe_type = ModelRecipe
     settings_type = LinearSettings
-    unused = SB3_KEYS
     searched = {"sigma": math.inf}
 
-    def __init__(self, task: AnyTask, recipe: Recipe) -> None:
+    def __init__(self, task: AnyTask, recipe: ModelRecipe) -> None:
         super().__init__(task, recipe)
         self.adapter = Adapter(task, recipe)
         self.memory_size = self.adapter.memory_size
         self.model: LinearModel = LinearModel(self.adapter.owners(), task.action_size)
 
     @classmethod
-    def describe(cls, recipe: Recipe) -> str:
+    def describe(cls, recipe: ModelRecipe) -> str:
         return f"a learned linear correction to {recipe.residual}" if recipe.residual else "a learned linear policy"
 
     def act(self, seen: View) -> Array:

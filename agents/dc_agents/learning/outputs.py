@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from dc_agents.learning.recipe import Recipe
-from dc_envs.core.kernel import Array
+from dc_agents.learning.recipe import ModelRecipe
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, unknown
-from dc_envs.problems.facility.config import KINDS
+from dc_envs.parts.kinds import KINDS
 from dc_envs.problems.task import AnyTask
 
 
-def _ranges(recipe: Recipe, task: AnyTask) -> list[list[float]]:
+def _ranges(recipe: ModelRecipe, task: AnyTask) -> list[list[float]]:
     """A recipe may name one of our kinds of part that this site lacks."""
     ranges = [[-1.0, 1.0]] * task.action_size
     if isinstance(recipe.action_range, list):
@@ -25,7 +25,7 @@ def _ranges(recipe: Recipe, task: AnyTask) -> list[list[float]]:
 class OutputShape:
     """A battery should rest for most of the day, but a network's output is never just zero. A dead zone makes resting easy."""
 
-    def __init__(self, recipe: Recipe, task: AnyTask) -> None:
+    def __init__(self, recipe: ModelRecipe, task: AnyTask) -> None:
         self.dead_zone = recipe.dead_zone
         ranges, action_size = _ranges(recipe, task), task.action_size
         if len(ranges) != action_size or not all(-1 <= least < most <= 1 for least, most in ranges):

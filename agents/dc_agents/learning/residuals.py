@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.fleet.counts import counts_for
 from dc_envs.problems.sizing.task import SizingTask

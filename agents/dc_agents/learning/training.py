@@ -9,7 +9,6 @@ from dc_agents.learning.agent import Agent
 from dc_agents.learning.learners import learner_type, parse_recipe
 from dc_agents.learning.recipe import Recipe
 from dc_agents.scoring.play import validation_cost
-from dc_envs.core.batch import Batch
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 from dc_envs.unwrap import task_of
@@ -17,8 +16,7 @@ from dc_envs.unwrap import task_of
 
 def train_agent(task: AnyTask, recipe: Recipe, seed: int, progress: Callable[[float], None] = lambda _: None) -> Agent:
     """`progress` is told the share of the work that is done."""
-    learner_type(recipe).check_hyperparameters(recipe)
-    Batch.check_size(task, recipe.n_envs)
+    learner_type(recipe).check_before_training(recipe, task)
     if not task.past.splits["validation"]:
         raise InputError("The trace is too short for a validation split. Use a longer one.")
     agent = Agent(task.past, recipe)

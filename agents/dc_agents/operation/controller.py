@@ -14,8 +14,8 @@ from dc_agents.scoring.play import as_policy
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Planner, Policy
 from dc_envs.core.batch import Batch
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.step import battery_power
@@ -119,7 +119,7 @@ class Controller:
         action = task.spaces.continuous(self.policy.predict(observation)[0], (1,), choices)
         limit_kw = np.zeros((1, 1))
         draw_limits(task.meter.tables, batch.clock, batch.state[0], action, observation, limit_kw)
-        named = getattr(task, "by_name", None) or {"battery": task.batteries[0]}
+        named = task.by_name
         parts = {name: _order_for(task, part, action[0], own_state) for name, part in named.items()}
         start = recent.time_of(recent.present)
         return Order(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.features import PUBLICATION_HOUR
 from dc_envs.data.sources import without_net_metering
 from dc_envs.data.tables import as_trace, signal_named

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dc_agents.operation.readings import Readings
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing, unknown
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.program import Stored, shallowest_filled

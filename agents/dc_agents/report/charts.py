@@ -15,7 +15,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from dc_agents.scoring.scoreboard import Scoreboard
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 STYLE: Any = {
     "text.parse_math": False,  # names from users are text
@@ -112,7 +112,8 @@ class Drawing:
             if isinstance(what, np.ndarray):
                 self.line(axis, rows, what, title, "#555555")
                 continue
-            for name in names or dict.fromkeys([*["idle"] * title.startswith("Grid draw"), *self.leaders]):
+            usual = ["idle", *self.leaders] if title.startswith("Grid draw") else self.leaders
+            for name in names or dict.fromkeys(usual):
                 info = self.board.info(name)
                 self.line(axis, rows, what(info) if callable(what) else info[what], name, alpha=0.85)
             legend(axis)
@@ -131,8 +132,8 @@ def scores(drawing: Drawing) -> Chart:
         xlabel="score: 0 is doing nothing, 1 is hindsight",
     )
     axis.grid(axis="y", visible=False)
-    kinds = "Trained agents have warm colours and baselines cool ones. " * bool(drawing.agents)
-    cut = " The axis stops at -1." * bool(table[["score", "score_low"]].min(axis=None) < -1)
+    kinds = "Trained agents have warm colours and baselines cool ones. " if drawing.agents else ""
+    cut = " The axis stops at -1." if table[["score", "score_low"]].min(axis=None) < -1 else ""
     return Chart("Scores", f"{kinds}Lines are 95% intervals.{cut}", figure)
 
 
@@ -155,7 +156,8 @@ def learning(drawing: Drawing) -> Chart:
 def cumulative(drawing: Drawing) -> Chart:
     figure, (axis,) = panels()
     idle = drawing.board.step_costs("idle")[0]
-    for name in dict.fromkeys([*["oracle"] * drawing.board.has_oracle, *drawing.ranked[:6], *drawing.leaders]):
+    oracle = ["oracle"] if drawing.board.has_oracle else []
+    for name in dict.fromkeys([*oracle, *drawing.ranked[:6], *drawing.leaders]):
         saving = np.cumsum(idle - drawing.board.step_costs(name).mean(axis=0))
         axis.plot(drawing.times, saving, label=name, color=drawing.colour[name])
     axis.set_ylabel("saving over doing nothing")

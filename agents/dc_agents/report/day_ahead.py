@@ -8,7 +8,7 @@ import pandas as pd
 from dc_agents.report.charts import PALETTE, Chart, Drawing, dated, legend, panels
 from dc_agents.scoring.measures import cvar
 from dc_agents.scoring.scoreboard import Scoreboard
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 
 def saving_of(board: Scoreboard, name: str, over: str) -> str:

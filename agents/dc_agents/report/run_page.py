@@ -215,7 +215,9 @@ def run_page(
     traces = traces_of(config["env"])
     credit = credit_for(traces)
     about = [about_agent(name, seen[name]) for name in agents if name in board.runs and seen[name]]
-    about += [*leanings(summary), *[f"Data: {credit}"] * bool(credit)]
+    about += leanings(summary)
+    if credit:
+        about.append(f"Data: {credit}")
     failed = [f"Failed and left out: {name}: {message}" for name, message in failures.items()]
     doubts = [f"Warning: {doubt}" for doubt in board.task.doubts()]
     details = summary.drop(columns=MAIN_COLUMNS, errors="ignore").map(number)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.datasets.catalogue import PREFIX
 from dc_envs.parts.backlog.part import Backlog
 from dc_envs.parts.battery.part import Battery

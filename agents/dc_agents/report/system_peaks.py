@@ -7,7 +7,7 @@ import pandas as pd
 
 from dc_agents.report.charts import Chart, Drawing, legend, panels
 from dc_agents.scoring.scoreboard import Scoreboard
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 MOST_DRAWN = 16
 

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from dc_agents.report.charts import PALETTE, Chart, Drawing, legend, panels
 from dc_agents.scoring.bills import bills_of
 from dc_agents.scoring.scoreboard import Scoreboard
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.parts.meter.billing import Billing
 
 MOST_LABELS = 12

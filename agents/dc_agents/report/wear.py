@@ -21,7 +21,7 @@ def remarks(board: Scoreboard) -> Iterator[str]:
 
 
 def figures(drawing: Drawing) -> Iterator[Chart]:
-    names = [*drawing.leaders, *["oracle"] * ("oracle" in drawing.played)]
+    names = [*drawing.leaders, "oracle"] if "oracle" in drawing.played else drawing.leaders
     counted = {name: drawing.board.cycles(name) for name in names}
     if not any(each.depths.any() for batteries in counted.values() for each in batteries):
         return

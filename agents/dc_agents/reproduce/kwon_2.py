@@ -8,7 +8,7 @@ import pandas as pd
 
 from dc_agents.reproduce.study import Findings, if_idle, joined, make, play
 from dc_baselines import make_policy, time_stable_promise
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace
 
 DAYS = 20

@@ -9,7 +9,7 @@ import pandas as pd
 from dc_agents.reproduce.study import Findings, if_idle, make, play
 from dc_baselines import make_policy
 from dc_baselines.routing.planner import Router
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace
 
 SETTINGS = {3: (2.3, 7.2737, 0.5), 4: (3.7, 27.38, 0.4)}  # mean queue: the target's moments, and r

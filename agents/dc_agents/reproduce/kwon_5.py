@@ -103,7 +103,7 @@ def solvers(trace: Trace | None) -> Findings:
             f"{seconds[faster]:.1f} s against {seconds[slower]:.1f} s",
             seconds[faster] < seconds[slower],
             unless,
-            doubt="The times are within a fifth of each other." * bool(seconds[faster] > 0.8 * seconds[slower]),
+            doubt="The times are within a fifth of each other." if seconds[faster] > 0.8 * seconds[slower] else "",
         )
     return found
 

@@ -11,7 +11,7 @@ import pandas as pd
 from dc_agents.report.charts import PALETTE, Chart, legend, panels, styled
 from dc_agents.scoring.play import episode
 from dc_baselines import make_policy
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 
 @dataclass(frozen=True)

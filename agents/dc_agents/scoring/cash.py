@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from dc_envs.core.config import Amount, Settings, Share
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 Growth = Annotated[float, Field(gt=-0.5, le=1)]
 

@@ -13,7 +13,7 @@ from dc_agents.scoring.trials import check_costs_are_the_envs
 from dc_agents.scoring.wrappers import Wrappers
 from dc_baselines.registry import build
 from dc_envs.core.config import Split
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 
@@ -74,7 +74,11 @@ def compare(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
     for name in policies.keys() & {"idle", "oracle"}:
         if policies[name] != name and type(policies[name]) is not type(build(name, task)):
             raise InputError(f"{name!r} names one end of the score. Give your policy another name.")
-    always = ["idle", *["oracle"] * (not task.why_no_oracle), *["constant"] * bool(task.splits["train"])]
+    always = ["idle"]
+    if not task.why_no_oracle:
+        always.append("oracle")
+    if task.splits["train"]:
+        always.append("constant")
     if task.why_no_oracle:
         warnings.warn(f"{task.why_no_oracle} Leads are in money.", stacklevel=2)
         policies = {name: entry for name, entry in policies.items() if name != "oracle"}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import rainflow
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.ageing import Ageing
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.settings import BatterySettings

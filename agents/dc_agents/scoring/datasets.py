@@ -14,7 +14,7 @@ from dc_agents.scoring.play import Transition, as_policy, episode
 from dc_agents.scoring.trials import check_costs_are_the_envs, is_transparent
 from dc_agents.scoring.wrappers import Wrappers
 from dc_baselines.rollout import Predictor
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
 from dc_envs.errors import InputError, require
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.parts.cooling.part import Cooling
 from dc_envs.parts.throttle import Throttle
 from dc_envs.problems.facility.task import FacilityTask

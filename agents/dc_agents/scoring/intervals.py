@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 FEWEST_BLOCKS = 3
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.problems.facility.task import FacilityTask
 from dc_envs.problems.task import AnyTask
 

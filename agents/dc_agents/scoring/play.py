@@ -15,7 +15,8 @@ from dc_baselines.policy import Policy
 from dc_baselines.registry import build, is_built_in
 from dc_baselines.rollout import Predictor, episode_costs, rollout
 from dc_envs.core.batch import NOT_FINITE, Batch
-from dc_envs.core.kernel import BAD_ACTION, Array
+from dc_envs.core.kernel import BAD_ACTION
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 

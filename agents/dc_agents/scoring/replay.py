@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from dc_envs.core.batch import Batch
 from dc_envs.core.env import decode
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.problems.task import AnyTask
 
 

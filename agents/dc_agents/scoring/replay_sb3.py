@@ -6,7 +6,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from dc_agents.scoring.replay import Replay
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.problems.task import AnyTask
 
 

@@ -12,7 +12,7 @@ from dc_agents.scoring.measures import measures
 from dc_agents.scoring.play import BLINDNESSES, Played
 from dc_baselines.rollout import episode_costs
 from dc_envs.core.fields import COST, SETTLEMENT
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.problems.task import AnyTask
 
 FEWEST_WEEKS = 6

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from dc_agents.scoring.replay import Interrupted, Tampered
 from dc_agents.scoring.wrappers import Wrappers, is_from_a_library, rows_of
 from dc_baselines.rollout import rollout
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 
 

@@ -14,7 +14,7 @@ from dc_agents.scoring.replay import Interrupted, Replay, ReplayEnv, ReplayVecto
 from dc_baselines.rollout import Predictor
 from dc_envs.core.env import Env
 from dc_envs.core.fields import COST
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.core.vector import VectorEnv
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask

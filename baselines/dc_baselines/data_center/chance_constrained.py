@@ -14,15 +14,16 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from dc_baselines.data_center.operator import Operator, ScenarioCount, TwoDays
+from dc_baselines.planning.peaks import Peaks
 from dc_baselines.registry import register
-from dc_baselines.storage.peaks import Peaks
 from dc_envs.core.config import Share
-from dc_envs.core.kernel import Array
-from dc_envs.core.layout import View
+from dc_envs.core.layout import EnvView, View
+from dc_envs.core.records import Array
+from dc_envs.parts.ahead import Premises
 from dc_envs.parts.horizon import Horizon, Outlook
 from dc_envs.parts.market import add_commitments, use_commitments
-from dc_envs.parts.meter.program import GridPlan
 from dc_envs.problems.data_center.task import DataCenterTask
+from dc_envs.problems.site_plan import SitePlan
 
 
 @register("chance_constrained", problem="data_center")
@@ -47,8 +48,8 @@ class ChanceConstrained(Operator):
 
     def daily(self, seen: View, days: TwoDays) -> tuple[Array, Array]:
         task, config, weight = self.task, self.task.config, 1 / self.count
-        firm_kw = days.demand * (1 - config.deferrable_share) + task.workload.draw_kw(0, days.load) - days.solar
-        outlook = Outlook(1.0, firm_kw, days.price, seen.get("carbon_levy")[0], seen.reference_price[0])
+        net_kw = days.demand + task.workload.draw_kw(0, days.load) - days.solar
+        outlook = Outlook(1.0, net_kw, days.price, seen.get("carbon_levy")[0], seen.reference_price[0])
         horizon = Horizon(outlook, weight=weight)
         program = horizon.program
 
@@ -57,15 +58,14 @@ class ChanceConstrained(Operator):
         sure = np.sort(needed, axis=0)[-1 - self.may_fail]
         planned = program.variables(24, np.maximum(sure - self.extra, 0), fleet)
         fails = program.switches((self.count, 1))
-        on = task.workload.plan(horizon, days.needed * (np.arange(48) >= 24))
+        on = task.workload.add_servers(horizon, days.needed * (np.arange(48) >= 24))
         extra = program.variables(needed.shape, 0, self.extra, weight * config.switch_cost)
         program.equate([(1, on[:, :24]), (-1, planned[None]), (-1, extra)])
         program.constrain([(1, on[:, :24]), (np.maximum(needed - np.minimum(sure, needed), 0), fails)], low=needed)
         program.constrain([(1, fails.T)], high=self.may_fail, shape=(1,))
 
-        task.backlog.plan(horizon, days.demand, seen)
-        task.battery.plan(horizon, task.battery.stored(seen))
-        grid = GridPlan(horizon, task.connection[0]).grid
+        SitePlan(task, horizon, Premises(EnvView(seen), days.demand, task.connection))
+        grid = horizon.grid
         if task.has_demand_charges:
             Peaks.ahead(task, seen, np.ones((1, 48))).add(program, 0, grid, weight)
         limits = np.r_[seen.committed_kw[0], seen.commit_limit_kw.repeat(24)]

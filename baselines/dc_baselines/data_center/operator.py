@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from dc_baselines.deferrable.mpc import DeferrableMPC
-from dc_baselines.forecast import Forecast, hour_of
+from dc_baselines.planning.forecast import Forecast, hour_of
+from dc_baselines.planning.mpc import MPC
+from dc_baselines.planning.peaks import with_limit
+from dc_baselines.planning.site_forecast import SiteForecast
 from dc_baselines.sizing.promise import utilisation_for
 from dc_baselines.sizing.time_stable import stable_counts
-from dc_baselines.storage.peaks import with_limit
-from dc_baselines.storage.site_forecast import SiteForecast
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.features import PUBLICATION_HOUR
 from dc_envs.parts.fleet.counts import apportion
 from dc_envs.parts.horizon import Horizon
@@ -55,7 +55,7 @@ class TwoDays:
     needed: Array  # servers for the service target
 
 
-class Operator(DeferrableMPC[DataCenterTask]):
+class Operator(MPC[DataCenterTask]):
     memory_size = 49  # hours left in the plan; its commitments; its servers
 
     def __init__(self, task: DataCenterTask, scenarios: int, seed: int) -> None:
@@ -63,6 +63,14 @@ class Operator(DeferrableMPC[DataCenterTask]):
         self.count, self.seed, self.utilisation = scenarios, seed, safe_utilisation(task)
         self.far, self.rates = SiteForecast(task, 2), Forecast(task, "arrival_rate", 2)
         self.day_ahead = Forecast(task, "day_ahead_price", 2) if task.config.day_ahead else None
+        self.forecasters |= {"rates": self.rates} | ({"day_ahead": self.day_ahead} if self.day_ahead else {})
+
+    def _way_to_hold(self) -> None:
+        """The servers' load changes every hour."""
+
+    def _has_a_choice_of_price_forecast(self) -> bool:
+        """Its scenarios are made of the ridge's errors."""
+        return False
 
     def daily(self, seen: View, days: TwoDays) -> tuple[Array, Array]:
         """For one env: commitments for hours 24 to 47, and planned servers for hours 0 to 23."""
@@ -116,15 +124,14 @@ class Operator(DeferrableMPC[DataCenterTask]):
         ahead = self.rates(seen)[..., :25].transpose(0, 2, 1) * fleet.service_s
         on = np.column_stack([totals, np.minimum(self.needed(ahead[:, 1:]).sum(axis=2), fleet.size)])
         self.committed = np.column_stack([seen.committed_kw, commitments[now]])
-        first, limits_kw = self.plan(seen, fleet.draw_kw(on, ahead.sum(axis=2)))
-        battery, work = first.T
-        commit = commitments[now] / np.maximum(seen.commit_limit_kw, 1e-9)
-        actions = np.column_stack([fleet.actions(counts, seen.arrival_rate), work, battery, commit])
+        actions, limits_kw = self.first_steps(seen, fleet.draw_kw(on, ahead.sum(axis=2)))
+        actions[:, self.task.teams["servers"]] = fleet.actions(counts, seen.arrival_rate)
+        actions[:, self.task.teams["market"][0]] = commitments[now] / np.maximum(seen.commit_limit_kw, 1e-9)
         return with_limit(self.task, seen, actions, limits_kw)
 
-    def extend(self, horizon: Horizon, seen: View, i: int, grid: Array) -> None:
+    def extend(self, horizon: Horizon, seen: View, i: int) -> None:
         if self.day_ahead:
             ahead = np.r_[seen.day_ahead_price[i], seen.day_ahead_prices[i, :24]]
             for_system_peaks = horizon.outlook.levy - seen.get("carbon_levy")[i]
             real_time = horizon.outlook.price - self.on_top(seen, len(ahead))[i] - for_system_peaks
-            use_commitments(horizon, grid, real_time, ahead, self.committed[i])
+            use_commitments(horizon, horizon.grid, real_time, ahead, self.committed[i])

@@ -9,6 +9,7 @@ from dc_baselines.sizing.oracle import SizingOracle
 from dc_envs.core.layout import View
 from dc_envs.parts.horizon import Horizon
 from dc_envs.problems.data_center.task import DataCenterTask
+from dc_envs.problems.site_plan import SitePlan, first_observed, known
 
 
 @register("oracle", problem="data_center")
@@ -20,11 +21,9 @@ class DataCenterOracle(SizingOracle[DataCenterTask]):
 
     def bound(self, start: int, end: int, key: int, plan: Plan) -> float:
         task = self.task
-        horizon = Horizon(task.meter.hindsight(start, end, 1 - task.config.deferrable_share))
-        task.backlog.plan_in_hindsight(horizon, start, 0.0)
-        horizon.loads.append(task.workload.bound(horizon.program, start, end, key, horizon.outlook.value))
-        task.battery.plan(horizon)
-        draws = task.meter.plan(horizon, start)
+        horizon = Horizon(task.meter.hindsight(start, end))
+        horizon.loads.append(task.workload.bound(horizon.program, start, end, key, float(horizon.outlook.value)))
+        SitePlan(task, horizon, known(task, start, end, first_observed(task, start)))
         if task.config.day_ahead:
-            task.market.bound(horizon.program, draws.grid, start)
+            task.market.bound(horizon.program, horizon.grid, start)
         return horizon.program.solve().cost

@@ -7,8 +7,8 @@ from pydantic import NonNegativeInt
 from dc_baselines.data_center.operator import Operator, ScenarioCount, TwoDays
 from dc_baselines.day_ahead.solver import SolverOptions, solve
 from dc_baselines.registry import register
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.program import Stored
 from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.problems.data_center.task import DataCenterTask

@@ -17,8 +17,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dc_baselines.day_ahead.stages import Subproblems, TwoStage, TwoStagePlan
-from dc_envs.core.kernel import Array
-from dc_envs.core.program import Program, run
+from dc_envs.core.program import Program
+from dc_envs.core.records import Array
+from dc_envs.core.solver import run
 from dc_envs.problems.day_ahead.recourse import Scenarios
 
 
@@ -129,7 +130,9 @@ class Benders:
             still_first = not (self.closed(self.upper, solution.cost) or (nodes and solution.cost > nodes[0][0] + 1e-9))
             if still_first and fractional.any():
                 hour = np.arange(self.hours) == np.argmax(fractional * marks)
-                children = [(low, high * ~hour)] + [(np.maximum(low, hour), high)] * int(low.sum() < self.most_marks)
+                children = [(low, high * ~hour)]
+                if low.sum() < self.most_marks:
+                    children.append((np.maximum(low, hour), high))
             elif still_first:
                 self.refine(solution[self.point], optimality_cut)
             for child in children:

@@ -6,9 +6,10 @@ added back, since they are paid for but cannot be told in advance.
 
 import numpy as np
 
-from dc_baselines.forecast import soft_clip
-from dc_envs.core.kernel import Array
+from dc_baselines.planning.forecast import soft_clip
+from dc_baselines.planning.ridge import ridge
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 
 PENALTY = 100.0
 SPIKE = 4.0  # spreads
@@ -42,7 +43,7 @@ class GapForecast:
         """`gaps` are those of the training `days`, by hour."""
         inputs = _inputs(days).reshape(gaps.size, -1)
         usual = gaps.clip(-SPIKE, SPIKE).ravel()
-        self.weights = np.linalg.solve(inputs.T @ inputs + PENALTY * np.eye(inputs.shape[1]), inputs.T @ usual)
+        self.weights = ridge(inputs, usual, PENALTY)
         self.spikes = gaps.mean(axis=0) - (inputs @ self.weights).reshape(gaps.shape).mean(axis=0)
 
     def __call__(self, seen: View) -> Array:

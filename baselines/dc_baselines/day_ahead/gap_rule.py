@@ -11,8 +11,8 @@ import numpy as np
 from dc_baselines.day_ahead.scenarios import ScenarioModel
 from dc_baselines.policy import Policy
 from dc_baselines.registry import register
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.day_ahead.task import DayAheadTask
 
 NEVER = 1e6

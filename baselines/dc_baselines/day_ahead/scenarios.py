@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from dc_baselines.day_ahead.gap import GapForecast
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.markov import MarkovModel
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt
 from dc_baselines.day_ahead.benders import Benders, similar_groups
 from dc_baselines.day_ahead.stages import TwoStage, TwoStagePlan
 from dc_envs.core.config import Positive, Settings
-from dc_envs.core.program import NoSolution
+from dc_envs.core.solver import NoSolution
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.program import Stored
 from dc_envs.problems.day_ahead.config import DayRules

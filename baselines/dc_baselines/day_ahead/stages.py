@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
-from dc_envs.core.program import Program, run
+from dc_envs.core.program import Program
+from dc_envs.core.records import Array
+from dc_envs.core.solver import run
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.program import Stored
 from dc_envs.parts.horizon import Horizon, Outlook
@@ -46,7 +47,7 @@ class TwoStage:
         program.constrain([(1, u[None])], high=self.rules.shift_hours, shape=(1,))
         if self.as_published:  # 5.2: the purchase is the forecast, give or take a planned battery; solar may be spilled
             unpaid = Horizon(Outlook(1.0, mean.demand[0], mean.day_ahead, 0.0, 0.0), weight=0.0, program=program)
-            battery = Battery(self.rules).plan(unpaid, self.stored)
+            battery = Battery(self.rules).add_to(unpaid, self.stored)
             spilled = program.variables(hours, 0, np.maximum(mean.solar - mean.demand, 0)[0])
             program.equate(
                 [(1, x), (1, battery.discharge), (-1, battery.charge), (-1, spilled)], (mean.demand - mean.solar)[0]

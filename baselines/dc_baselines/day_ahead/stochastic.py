@@ -15,8 +15,8 @@ from dc_baselines.day_ahead.stages import Subproblems, TwoStage, TwoStagePlan
 from dc_baselines.policy import Policy
 from dc_baselines.registry import register
 from dc_envs.core.config import Positive
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.program import Stored
 from dc_envs.problems.day_ahead.recourse import Scenarios
 from dc_envs.problems.day_ahead.task import DayAheadTask

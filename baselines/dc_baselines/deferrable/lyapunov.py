@@ -17,8 +17,8 @@ from dc_baselines.registry import register
 from dc_baselines.storage.lyapunov import drift_plus_penalty, fit_queue, fitted_queue, marginal_price_cap, with_hurdle
 from dc_baselines.storage.prices import price_unit, slack
 from dc_envs.core.config import Amount, Positive
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.backlog.program import work_action
 from dc_envs.problems.deferrable.task import DeferrableTask
 

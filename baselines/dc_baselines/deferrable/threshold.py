@@ -8,8 +8,8 @@ from dc_baselines.registry import register
 from dc_baselines.storage.prices import rare_quantiles, relative_price
 from dc_baselines.storage.threshold import battery_rule
 from dc_envs.core.config import Share
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.backlog.program import work_action
 from dc_envs.problems.deferrable.task import DeferrableTask
 

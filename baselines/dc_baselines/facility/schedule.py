@@ -13,8 +13,8 @@ from pydantic import Field
 from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
 from dc_envs.core.config import Share
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.facility.task import FacilityTask
 
 NIGHT_ENDS = 6

@@ -26,8 +26,8 @@ from dc_baselines.policy import Policy
 from dc_baselines.registry import register
 from dc_baselines.storage.prices import price_unit, rare_quantiles
 from dc_envs.core.config import Positive
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.step import level_changes, powers_for, shares_for
 from dc_envs.problems.geo.task import GeoTask
@@ -82,7 +82,8 @@ class KMin(Policy[GeoTask]):
         rare = rare_quantiles(task.battery)
         selling = {"sell_above": np.quantile(prices.min(axis=1), [0.5, 0.65, 0.8, 0.9, *rare])} if hold else {}
         if self.relative and not hold:
-            selling = {"discharge_share": np.array([1.0, 0.7, 0.5, 0.3, 0.15, 0.05] + [0.01, 0.0] * task.battery.ages)}
+            rare_shares = [0.01, 0.0] if task.battery.ages else []
+            selling = {"discharge_share": np.array([1.0, 0.7, 0.5, 0.3, 0.15, 0.05, *rare_shares])}
         self.plans_for_wear = bool(selling)
         self.fit(lowest=lows, highest=highs, **selling)
 

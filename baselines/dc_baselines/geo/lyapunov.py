@@ -15,8 +15,8 @@ from dc_baselines.registry import register
 from dc_baselines.storage.lyapunov import fit_queue
 from dc_baselines.storage.prices import price_unit
 from dc_envs.core.config import Positive
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.geo.task import GeoTask
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dc_baselines.forecast import Forecast
 from dc_baselines.geo.program import add_sites
+from dc_baselines.planning.forecast import Forecast
 from dc_baselines.policy import Planner
 from dc_baselines.registry import register
 from dc_envs.core.config import Positive
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.horizon import Horizon, Outlook
 from dc_envs.problems.geo.task import GeoTask
 
@@ -21,6 +21,7 @@ class GeoMPC(Planner[GeoTask]):
         super().__init__(task)
         self.price, self.demand = Forecast(task, "price", knee=knee), Forecast(task, "demand_kw")
         self.solar = Forecast(task, "solar_kw") if "solar_kw" in task.layout.fields else None
+        self.forecasters = {"price": self.price, "demand": self.demand} | ({"solar": self.solar} if self.solar else {})
 
     def act(self, seen: View) -> Array:
         price, demand, transfer = self.price(seen), self.demand(seen), self.task.links["transfer"]

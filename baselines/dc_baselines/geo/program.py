@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
-from dc_envs.core.program import Solution, first_step, shifted
+from dc_envs.core.program import first_step, shifted
+from dc_envs.core.records import Array
+from dc_envs.core.solver import Solution
 from dc_envs.parts.battery.step import DEAD_BAND
 from dc_envs.parts.horizon import Horizon, Load
 from dc_envs.parts.meter.program import GridPlan
@@ -28,7 +29,7 @@ def add_sites(horizon: Horizon, task: GeoTask, demand_kw: Array, seen: View, i: 
         program.constant -= config.migration_cost_per_mwh * (np.diff(served, prepend=loads.sum()).clip(0) * mwh).sum()
 
     horizon.loads.append(Load([(1, load)], 0.0, most))
-    battery = task.battery.plan(horizon, task.battery.stored(seen, i), ends_full=horizon.exact and config.end_full)
+    battery = task.battery.add_to(horizon, task.battery.stored(seen, i), ends_full=horizon.exact and config.end_full)
     GridPlan(horizon, task.connection[0])
 
     def actions(solution: Solution) -> Array:

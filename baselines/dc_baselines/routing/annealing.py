@@ -9,7 +9,8 @@ Simulated annealing searches these states.
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, compiled, lean
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.records import Array
 
 TILT, SPEED, FILLER = range(3)
 HOT, COLD = 0.2, 0.02  # temperatures, in units of a mean class's need

@@ -11,8 +11,8 @@ from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
 from dc_baselines.routing.program import Interval, Routing
 from dc_baselines.routing.solver import solve
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.routing.dynamics import SLOWEST
 from dc_envs.problems.routing.task import RoutingTask
 

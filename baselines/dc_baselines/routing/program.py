@@ -16,8 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
-from dc_envs.core.program import NoSolution, Program, run
+from dc_envs.core.program import Program
+from dc_envs.core.records import Array
+from dc_envs.core.solver import NoSolution, run
 from dc_envs.problems.routing.task import RoutingTask
 
 USED = 1e-7  # a share below this is no assignment

@@ -12,8 +12,9 @@ import numpy as np
 
 from dc_baselines.routing.annealing import SPEED, TILT, anneal
 from dc_baselines.routing.program import Interval, Routing
-from dc_envs.core.kernel import Array
-from dc_envs.core.program import NoSolution, Program
+from dc_envs.core.program import Program
+from dc_envs.core.records import Array
+from dc_envs.core.solver import NoSolution
 
 MOST_CHECKED = 40  # classes whose subsets can all be checked
 COST_WEIGHT = 10.0  # in the annealer, a plan's whole cost against a mean class's need

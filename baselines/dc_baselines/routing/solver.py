@@ -8,8 +8,8 @@ import numpy as np
 
 from dc_baselines.routing.program import USED, Interval, Routing
 from dc_baselines.routing.server_sets import ServerSets
-from dc_envs.core.kernel import Array
-from dc_envs.core.program import NoSolution
+from dc_envs.core.records import Array
+from dc_envs.core.solver import NoSolution
 
 MOVES = (200_000, 1_000_000, 4_000_000, 16_000_000)  # of the annealer, in each pass of the search
 FAILURES = 4  # end a pass

@@ -13,7 +13,7 @@ import numpy as np
 from dc_baselines.registry import register
 from dc_baselines.routing.planner import LowestSpeed, Router
 from dc_envs.core.config import Amount, Positive, Share
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.problems.routing.task import RoutingTask
 

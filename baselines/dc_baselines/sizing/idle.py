@@ -4,8 +4,8 @@ import numpy as np
 
 from dc_baselines.policy import Policy
 from dc_baselines.registry import register
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.fleet.counts import apportion
 from dc_envs.parts.fleet.part import Fleet
 from dc_envs.problems.data_center.task import DataCenterTask

@@ -8,9 +8,9 @@ from dc_baselines.hindsight import Oracle, Plan
 from dc_baselines.registry import register
 from dc_baselines.sizing.idle import FleetTask
 from dc_baselines.sizing.time_stable import stable_counts
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
 from dc_envs.core.program import Program
+from dc_envs.core.records import Array
 
 F = TypeVar("F", bound=FleetTask)
 

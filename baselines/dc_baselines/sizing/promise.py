@@ -12,8 +12,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammainc
 
-from dc_envs.core.kernel import Array, Record
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, unknown
+from dc_envs.parts.fleet.requests import RequestClass
 from dc_envs.parts.fleet.settings import Distribution, FleetConfig
 from dc_envs.parts.fleet.workload import class_table
 
@@ -26,7 +27,7 @@ class Promise(NamedTuple):
     late_share: float  # the probability of waiting longer than `wait_limit_s`
 
 
-def _work_cdf(kind: Record, x: Array, cell: float) -> Array:
+def _work_cdf(kind: RequestClass, x: Array, cell: float) -> Array:
     if kind["first"] == 0:
         width = max(kind["width"], cell)
         return np.clip((x - kind["mean"]) / width + 0.5, 0, 1)

@@ -7,8 +7,8 @@ from pydantic import NonNegativeInt
 from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
 from dc_envs.core.config import Utilisation
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.problems.sizing.task import SizingTask
 
 

@@ -11,12 +11,13 @@ from typing import Literal
 
 import numpy as np
 
-from dc_baselines.forecast import Forecast
+from dc_baselines.planning.forecast import Forecast
 from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
+from dc_envs.core.compiling import compiled, lean
 from dc_envs.core.config import Positive
-from dc_envs.core.kernel import Array, compiled, lean
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.fleet.counts import apportion
 from dc_envs.problems.sizing.task import SizingTask
 
@@ -97,6 +98,7 @@ class RightSizing(Policy[SizingTask]):
         if self.pooled:
             self.classes = self.classes.mean(axis=0, keepdims=True)
         self.forecast = Forecast(task, "arrival_rate") if mode == "offline" else None
+        self.forecasters = {"forecast": self.forecast} if self.forecast else {}
         self.memory_size = 0 if self.forecast else len(self.classes) * (fleet.size + 1)
         self.fit(delay_weight=candidates(delay_weight, [0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0]))
 

@@ -9,8 +9,8 @@ import numpy as np
 from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
 from dc_envs.core.config import Utilisation
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.fleet.counts import apportion
 from dc_envs.parts.fleet.settings import FleetConfig
 from dc_envs.problems.sizing.task import SizingTask

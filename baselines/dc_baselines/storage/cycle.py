@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dc_baselines.storage.exact import schedule
+from dc_baselines.planning.exact import schedule
 from dc_baselines.storage.prices import price_unit, relative_price
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.markov import phase_of
 from dc_envs.parts.horizon import Outlook
 from dc_envs.problems.storage.task import StorageTask

@@ -6,10 +6,10 @@ state is a class of the present gap, with a class of its mean over two hours. Th
 
 import numpy as np
 
-from dc_baselines.forecast import hour_of
+from dc_baselines.planning.forecast import hour_of
 from dc_baselines.storage.prices import price_unit
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges
 from dc_envs.problems.site import AnyMeteredTask
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from dc_baselines.planning.moves import greedy, level_grid
+from dc_baselines.planning.site_forecast import SLACK_HOURS, SiteForecast
 from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
 from dc_baselines.rollout import costs_of
 from dc_baselines.storage.gap_chain import BLOCK_HOURS, Anchor, GapChain
-from dc_baselines.storage.moves import greedy, level_grid
 from dc_baselines.storage.prices import net_kw
-from dc_baselines.storage.site_forecast import SLACK_HOURS, SiteForecast
 from dc_baselines.storage.worth import chain_worth, costs_to_go, deeper_by_gap, wear_down_to
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.features import PUBLICATION_HOUR, block_edges
 from dc_envs.parts.horizon import Outlook
 from dc_envs.problems.storage.task import StorageTask
@@ -45,6 +45,7 @@ class GapDP(Policy[StorageTask]):
         self.levels = level_grid(site, task.hours, int(np.clip(gaps, FEWEST_LEVELS, MOST_LEVELS)) + 1)
         self.deeper = deeper_by_gap(task.battery, self.levels)
         self.forecast, self.anchor = SiteForecast(task), Anchor(task)
+        self.forecasters = self.forecast.forecasters
         self.steps_a_block = np.r_[1, np.diff(block_edges(task.step_s))]
         self._tables: dict[int, tuple[int, Array]] = {}  # by env
         self._solved = 0

@@ -14,8 +14,8 @@ from dc_baselines.policy import Policy
 from dc_baselines.registry import register
 from dc_baselines.storage.lyapunov import fit_queue, fitted_queue, marginal_price_cap
 from dc_baselines.storage.prices import net_kw
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.step import shares_for
 from dc_envs.problems.storage.task import StorageTask
 

@@ -10,11 +10,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from dc_baselines.planning.moves import backups, greedy, level_grid
 from dc_baselines.policy import Policy
-from dc_baselines.storage.moves import backups, greedy, level_grid
 from dc_baselines.storage.prices import net_kw, price_unit, relative_price
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.markov import MarkovModel
 from dc_envs.errors import InputError
 from dc_envs.problems.storage.task import StorageTask

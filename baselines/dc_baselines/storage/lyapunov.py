@@ -15,15 +15,16 @@ from typing import Any
 
 import numpy as np
 
+from dc_baselines.planning.moves import power_range, step_cost
 from dc_baselines.policy import Policy
 from dc_baselines.registry import register
-from dc_baselines.storage.moves import power_range, step_cost
 from dc_baselines.storage.prices import net_kw, price_unit, slack, wear_hurdles
+from dc_envs.core.compiling import compiled
 from dc_envs.core.config import Amount, Positive
-from dc_envs.core.kernel import Array, Record, compiled
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.step import level_change, share_for
-from dc_envs.problems.site import AnySiteTask
+from dc_envs.problems.site import AnySiteTask, Site
 from dc_envs.problems.storage.task import StorageTask
 
 SWINGS = (3.2, 1.6, 0.8, 0.4, 0.2, 0.1, 0.05, 0.02, 0.005, 0.001, 0.0001)  # towards 0 the rule is one threshold
@@ -64,7 +65,7 @@ def marginal_price_cap(task: AnySiteTask) -> float:
     return max(train["price"].max() + 2 * site["price_slope"] * largest, 1e-9)
 
 
-def fitted_queue(site: Record, seen: View, swing: float, centre: float) -> tuple[Array, Array]:
+def fitted_queue(site: Site, seen: View, swing: float, centre: float) -> tuple[Array, Array]:
     """X and V such that the price worth a move falls by `swing` references from empty to full, around `centre`."""
     room, unit = site["capacity_kwh"] - site["reserve_kwh"], price_unit(seen)
     v = max(np.max(room), 1e-9) / (swing * unit / 1000)

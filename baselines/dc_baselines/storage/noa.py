@@ -12,8 +12,8 @@ from dc_baselines.registry import register
 from dc_baselines.storage.cycle import AverageCycle
 from dc_baselines.storage.prices import net_kw, relative_price
 from dc_envs.core.config import Amount
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.step import shares_for
 from dc_envs.problems.storage.task import StorageTask
 

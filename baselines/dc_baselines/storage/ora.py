@@ -10,7 +10,7 @@ from pydantic import PositiveInt
 
 from dc_baselines.registry import register
 from dc_baselines.storage.lookahead import Discount, Grid, Levels, Lookahead
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.problems.storage.task import StorageTask
 
 

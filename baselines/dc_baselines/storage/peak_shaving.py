@@ -7,12 +7,12 @@ running out would let the whole peak through. Energy prices play no part.
 
 import numpy as np
 
+from dc_baselines.planning.peaks import paid_draw, present_rates, with_limit
 from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
-from dc_baselines.storage.peaks import paid_draw, present_rates, with_limit
 from dc_baselines.storage.prices import net_kw
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges
 from dc_envs.parts.battery.step import shares_for
 from dc_envs.problems.site import AnySiteTask

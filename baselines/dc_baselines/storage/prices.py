@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.part import Battery
 
 

@@ -11,8 +11,8 @@ from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
 from dc_baselines.storage.prices import net_kw, rare_quantiles, relative_price, slack
 from dc_envs.core.config import Share
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.step import shares_for
 from dc_envs.problems.site import AnySiteTask

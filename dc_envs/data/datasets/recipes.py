@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import require
 
 Files = Mapping[str, Path]  # by their public paths

@@ -4,13 +4,16 @@ Work is served oldest first, so every deadline is met exactly when the backlog a
 arrived in the last `max_delay` steps.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, Record
-from dc_envs.core.program import Solution, first_step, shifted
-from dc_envs.parts.horizon import Horizon, Load
+from dc_envs.core.linear import Linear
+from dc_envs.core.program import Term, first_step, shifted
+from dc_envs.core.records import Array, Numbers
+from dc_envs.core.solver import Solution
+from dc_envs.parts.backlog.step import BacklogRules
+from dc_envs.parts.horizon import Horizon
 
 FORCED_PRICE = 1e6  # per MWh that a deadline forces into a full hall, as it may where the demand is only forecast
 
@@ -31,26 +34,29 @@ class Waiting(NamedTuple):
 class BacklogPlan:
     """`other_kw` is further load that takes up room in the hall."""
 
-    def __init__(self, horizon: Horizon, rules: Record, demand_kw: Array, before: Waiting, other_kw: Any) -> None:
+    def __init__(
+        self, horizon: Horizon, rules: BacklogRules, demand_kw: Array, before: Waiting, other_kw: Numbers
+    ) -> None:
         program, shape, share = horizon.program, horizon.shape, rules["share"]
         self.before = before
         self.hours = hours = np.broadcast_to(horizon.outlook.hours, shape[-1:])
         self.arrived_kwh = arrived = share * demand_kw * hours
         most_waiting = self._most_waiting(share, rules["max_delay"] * rules["hours"])
 
-        self.run_kw = program.variables(shape)
+        arriving_kw = share * demand_kw
+        self.more_kw = program.variables(shape, -arriving_kw)  # what is run beyond the arrivals
         self.backlog = program.variables(shape, 0, np.maximum(most_waiting, 0))
-        balance = [(1, self.backlog), (-1, shifted(self.backlog)), (hours, self.run_kw)]
-        program.equate(balance, arrived + first_step(before.kwh, shape))
+        balance: list[Term] = [(1, self.backlog), (-1, shifted(self.backlog)), (hours, self.more_kw)]
+        program.equate(balance, first_step(before.kwh, shape))
         program.pay(horizon.worth_per_kwh, self.backlog[..., -1])
         if rules["max_load_kw"] < np.inf:
-            room_kw = np.maximum(rules["max_load_kw"] - (1 - share) * demand_kw - other_kw, share * demand_kw)
+            room_kw = np.maximum(rules["max_load_kw"] - demand_kw - other_kw, 0.0)
             forced = program.variables(shape, cost=FORCED_PRICE * horizon.mwh_per_kw)
-            program.constrain([(1, self.run_kw), (-1, forced)], high=room_kw)
+            program.constrain([(1, self.more_kw), (-1, forced)], high=room_kw)
 
         most_carried = np.concatenate([np.full((*shape[:-1], 1), before.kwh), most_waiting[..., :-1]], axis=-1)
-        most_kw = (most_carried + arrived) / hours * (1 + 1e-9)
-        horizon.loads.append(Load([(1, self.run_kw)], 0.0, most_kw))
+        self.kw = Linear([(1, self.more_kw)], 0.0, -arriving_kw, (most_carried + 1e-9 * arrived) / hours * (1 + 1e-9))
+        horizon.waiting_kwh.append(self.backlog)
 
     def _most_waiting(self, share: float, delay_hours: float) -> Array:
         """After each step. Arrivals are counted from the plan's start; before the known past there are plenty."""
@@ -65,4 +71,4 @@ class BacklogPlan:
 
     def actions(self, solution: Solution) -> Array:
         carried = np.r_[self.before.kwh, solution[self.backlog][:-1]]
-        return work_action(solution[self.run_kw] * self.hours, self.arrived_kwh, carried)
+        return work_action(self.arrived_kwh + solution[self.more_kw] * self.hours, self.arrived_kwh, carried)

@@ -6,14 +6,22 @@ deadline: its size, the age of its oldest part, and how much of that part is lef
 
 from typing import NamedTuple
 
+from dc_envs.core.compiling import lean
 from dc_envs.core.fields import Slot, named
-from dc_envs.core.kernel import Array, Record, asinh, clamp, lean
+from dc_envs.core.kernel import clamp
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.stepping import Display, show
 
-AGE_SCALE_HOURS = 12
+
+class BacklogRules(Record):
+    share: float
+    max_delay: float  # in steps
+    max_load_kw: float
+    hours: float
 
 
 class BacklogTables(NamedTuple):
-    rules: Array
+    rules: Table[BacklogRules]
     at: Array
 
 
@@ -23,24 +31,24 @@ def waiting_kwh(backlog: BacklogTables, env: Slot) -> float:
 
 
 @lean
-def _wanted_kwh(backlog: BacklogTables, env: Slot, now: Record, supply_kw: float, other_kw: float) -> float:
+def _wanted_kwh(backlog: BacklogTables, env: Slot, demand_kw: float, supply_kw: float, other_kw: float) -> float:
     """The work that the action asks for. Catching up may use what both the hall and the supply have room for."""
     rules = backlog.rules[0]
-    arrived = rules.share * now.demand * now.hours
+    arrived = rules.share * demand_kw * rules.hours
     share = clamp(named(env.action, backlog.at[0].action).run, -1.0, 1.0)
-    spare_kw = max(min(supply_kw, rules.max_load_kw) - now.demand - other_kw, 0.0)
-    caught_up = min(share * waiting_kwh(backlog, env), spare_kw * now.hours)
+    spare_kw = max(min(supply_kw, rules.max_load_kw) - demand_kw - other_kw, 0.0)
+    caught_up = min(share * waiting_kwh(backlog, env), spare_kw * rules.hours)
     return arrived * (1 + share) if share <= 0 else arrived + caught_up
 
 
 @lean
-def run_backlog(backlog: BacklogTables, env: Slot, signals: Array, supply_kw: float, other_kw: float) -> None:
-    """Run the work that the action asks for, or more if a deadline forces it.
+def run_backlog(backlog: BacklogTables, env: Slot, signals: Array, supply_kw: float, other_kw: float) -> float:
+    """Run the work that the action asks for, or more if a deadline forces it. Returns the kWh that the backlog grows by.
 
     `supply_kw` is the most load that the site can serve, and `other_kw` what other parts take of that."""
     work, at, row = backlog.rules[0], backlog.at[0], env.row
     now, state = signals[row], named(env.state, at.state)
-    wanted = _wanted_kwh(backlog, env, now, supply_kw, other_kw)
+    wanted = _wanted_kwh(backlog, env, now.demand, supply_kw, other_kw)
     before = state.backlog_kwh
     age = int(state.age)
     arrived = work.share * now.demand * now.hours
@@ -71,19 +79,13 @@ def run_backlog(backlog: BacklogTables, env: Slot, signals: Array, supply_kw: fl
     info.backlog_kwh = state.backlog_kwh
     info.mean_delay_hours = waited / served * now.hours if served > 0 else 0.0
     info.longest_delay_hours = longest * now.hours
+    return arrived - served
 
 
 @lean
-def deferred_kwh(backlog: BacklogTables, env: Slot) -> float:
-    """How much the backlog grew in this step."""
-    info = named(env.out, backlog.at[0].info)
-    return info.arrived_kwh - info.served_kwh
-
-
-@lean
-def observe_backlog(backlog: BacklogTables, env: Slot) -> None:
+def observe_backlog(backlog: BacklogTables, env: Slot, display: Display) -> None:
     rules, at = backlog.rules[0], backlog.at[0]
-    state, seen = named(env.state, at.state), named(env.obs, at.seen)
-    seen.backlog_kwh = asinh(state.backlog_kwh / rules.scale_kwh)
-    seen.due_kwh = asinh(state.oldest_kwh / rules.scale_kwh) if state.age >= rules.max_delay else 0.0
-    seen.oldest_hours = asinh(state.age * rules.hours / AGE_SCALE_HOURS)
+    state = named(env.state, at.state)
+    show(display, at.obs.backlog_kwh, state.backlog_kwh)
+    show(display, at.obs.due_kwh, state.oldest_kwh if state.age >= rules.max_delay else 0.0)
+    show(display, at.obs.oldest_hours, state.age * rules.hours)

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from dc_envs.core.config import Amount, Positive, Settings
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, unknown
 from dc_envs.parts.curves import convex_corners
 

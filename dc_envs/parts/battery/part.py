@@ -1,48 +1,41 @@
 """The battery as a part: one, or one at each of several sites."""
 
 from collections.abc import Collection, Sequence
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from dc_envs.core.arrays import Fields
 from dc_envs.core.config import Settings, each_value
-from dc_envs.core.kernel import Array, records
 from dc_envs.core.layout import Field, View
+from dc_envs.core.records import Array, Table
+from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.battery.ageing import SEGMENTS
 from dc_envs.parts.battery.program import BatteryPlan, Stored, shallowest_filled
 from dc_envs.parts.battery.settings import BatterySettings
-from dc_envs.parts.battery.step import BatteryTables, kept_share, level_change, move_segments, next_level
+from dc_envs.parts.battery.step import BatteryTables, Cells, level_after
 from dc_envs.parts.horizon import Horizon
 from dc_envs.parts.part import Part
 
 
-def _tables(each: list[BatterySettings]) -> tuple[Array, Array]:
+def _tables(each: list[BatterySettings]) -> tuple[Table[Cells], Array]:
     """`cells` and `deeper`, as in `BatteryTables`."""
     rows, by_segment = [], []
     for own in each:
         life = own.ageing.life_by_segment() / max(own.capacity_kwh, 1e-30) if own.ageing else np.zeros(SEGMENTS)
-        numbers = {name: getattr(own, name) for name in BatterySettings.model_fields if name != "ageing"}
+        numbers = {name: getattr(own, name) for name in BatterySettings.model_fields if hasattr(Cells, name)}
         derived = {
             "initial_kwh": own.first_level(),
             "leak_per_hour": own.leak_per_hour,
             "trickle_kw": own.reserve_kwh * own.leak_per_hour / own.charge_efficiency,
             "life_per_kwh": life[0],
-            "segments": 0,
             "replacement_cost": own.capacity_kwh * own.ageing.replacement_per_kwh if own.ageing else 0.0,
         }
-        rows.append(records(**numbers | derived))
+        rows.append(Cells.table(**numbers | derived))
         by_segment.append(np.where(np.isclose(life, life[0], atol=0), 0, life - life[0]))
     cells, deeper = np.concatenate(rows), np.array(by_segment)
     cells["segments"] = SEGMENTS * deeper.any()
-    return cells, deeper
-
-
-def tables_of(batteries: Sequence["Battery"]) -> BatteryTables:
-    """Of any number of batteries. Their types are always the same, so that a kernel is compiled once."""
-    unused = Battery(BatterySettings())
-    none = BatteryTables(unused.cells[:0], unused.deeper[:0], unused.fields.blank_table(0))
-    return BatteryTables(*map(np.concatenate, zip(none, *(battery.tables for battery in batteries))))
+    return cast(Table[Cells], cells), deeper
 
 
 class Battery(Part):
@@ -102,12 +95,8 @@ class Battery(Part):
 
     def after(self, stored: Stored, hours: float, powers: Array) -> Stored:
         """One battery's state after running at these powers."""
-        cells, level = self.cells[0], float(stored.level_kwh)
         segments = np.array(stored.segments_kwh if self.segments else [], float)
-        size_kwh, kept = cells["capacity_kwh"] / SEGMENTS, kept_share(cells, hours)
-        for power in powers:
-            level = next_level(cells, hours, level, power)
-            move_segments(segments, size_kwh, self.deeper[0], kept, level_change(cells, hours, power))
+        level = level_after(self.cells[0], self.deeper[0], hours, float(stored.level_kwh), segments, powers)
         return Stored(level, segments)
 
     def wear_by_segment(self) -> Array:
@@ -117,11 +106,15 @@ class Battery(Part):
     def caveats(self) -> list[str]:
         return list(dict.fromkeys(note for own in self.each if own.ageing for note in own.ageing.caveats()))
 
-    def plan(self, horizon: Horizon, stored: Stored | None = None, ends_full: bool = False) -> BatteryPlan:
-        """Add it to a program, by default as an episode finds it."""
-        stored = stored or Stored(self.cells["initial_kwh"].reshape(self.shape))
+    def plan(self, ahead: Ahead) -> None:
+        """It is a store of the horizon and no load, as it gives way to the connection."""
+        stored = Stored(ahead.first("level_kwh"), ahead.first("segments_kwh") if self.segments else None)
+        ahead.act(share=self.add_to(ahead.horizon, stored).actions)
+
+    def add_to(self, horizon: Horizon, stored: Stored, ends_full: bool = False) -> BatteryPlan:
+        """Its variables and their balance, also for a program over several sites or scenarios."""
         if self.shape:
-            plan = BatteryPlan(horizon, self.cells[:, None], stored.level_kwh[:, None], ends_full)
+            plan = BatteryPlan(horizon, self.cells[:, None], np.asarray(stored.level_kwh)[:, None], ends_full)
         else:
             plan = BatteryPlan(horizon, self.cells[0], stored.level_kwh, ends_full)
         if self.segments:

@@ -9,24 +9,25 @@ A plain program may charge and discharge at once, which pays at negative prices 
 meter asks for the switches that rule it out where that could happen.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, Record
-from dc_envs.core.program import Solution, Term, first_step, shifted
-from dc_envs.parts.battery.step import charged_for, powers_for, shares_for
+from dc_envs.core.program import Term, first_step, shifted
+from dc_envs.core.records import Array, Numbers, Table
+from dc_envs.core.solver import Solution
+from dc_envs.parts.battery.step import Cells, charged_for, powers_for, shares_for
 from dc_envs.parts.horizon import Horizon, Load
 
 
 class Stored(NamedTuple):
     """What a plan starts from."""
 
-    level_kwh: Any
+    level_kwh: Numbers
     segments_kwh: Array | None = None  # by default the shallowest are filled
 
 
-def shallowest_filled(level_kwh: Any, capacity_kwh: Any, count: int) -> Array:
+def shallowest_filled(level_kwh: Numbers, capacity_kwh: Numbers, count: int) -> Array:
     """The segments' contents, on a last axis."""
     size = np.asarray(capacity_kwh)[..., None] / max(count, 1)
     return np.clip(np.asarray(level_kwh)[..., None] - size * np.arange(count), 0, size)
@@ -35,10 +36,10 @@ def shallowest_filled(level_kwh: Any, capacity_kwh: Any, count: int) -> Array:
 class BatteryPlan:
     """`cells` and `level` may be columns, with a row for each site of the horizon."""
 
-    def __init__(self, horizon: Horizon, cells: Record, level: Any, ends_full: bool = False) -> None:
+    def __init__(self, horizon: Horizon, cells: Cells | Table[Cells], level: Numbers, ends_full: bool = False) -> None:
         self.horizon, self.cells = horizon, cells
         program, shape, hours = horizon.program, horizon.shape, horizon.outlook.hours
-        level = np.clip(level, cells["reserve_kwh"], cells["capacity_kwh"])
+        level = np.minimum(np.maximum(level, cells["reserve_kwh"]), cells["capacity_kwh"])
         self.kept = np.exp(-cells["leak_per_hour"] * hours)
         self.costs: list[Term] = []
 
@@ -48,26 +49,24 @@ class BatteryPlan:
         self.level = program.variables(shape, lowest, cells["capacity_kwh"])
         stored = (-hours * cells["charge_efficiency"], self.charge)
         taken = (hours / cells["discharge_efficiency"], self.discharge)
-        program.equate(
-            [(1, self.level), (-self.kept, shifted(self.level)), stored, taken],
-            first_step(1, shape) * self.kept * level,
-        )
+        first_kwh = first_step(1, shape) * level
+        program.equate([(1, self.level), (-self.kept, shifted(self.level)), stored, taken], self.kept * first_kwh)
 
         ageing_per_mwh = 1000 * cells["life_per_kwh"] * cells["replacement_cost"] / cells["discharge_efficiency"]
         self.wear_per_mwh = cells["wear_cost_per_mwh"] + ageing_per_mwh
         self._pay(self.wear_per_mwh * horizon.mwh_per_kw, self.discharge)
         program.pay(-horizon.worth_per_kwh, self.level[..., -1:])
-        program.constant += np.broadcast_to(horizon.worth_per_kwh * level, shape)[..., 0].sum()
+        program.constant += (horizon.worth_per_kwh * first_kwh).sum()
 
         self.load = Load([(1, self.charge), (-1, self.discharge)], -cells["discharge_kw"], cells["charge_kw"])
-        self.has_fees = bool(np.any(cells["charge_cost"]) or np.any(cells["discharge_cost"]))
+        self.has_fees = bool(np.count_nonzero(cells["charge_cost"] + cells["discharge_cost"]))
         horizon.stores.append(self)
 
-    def _pay(self, cost: Any, variables: Array) -> None:
+    def _pay(self, cost: Numbers, variables: Array) -> None:
         self.horizon.program.pay(cost, variables)
         self.costs.append((cost, variables))
 
-    def _levels_to_fill(self, level: Array) -> Array:
+    def _levels_to_fill(self, level: Numbers) -> Array:
         """After each step, the least level from which the battery is full at the end, or as full as it can get."""
         count, hours = self.horizon.shape[-1], float(self.horizon.outlook.hours)
         floors = [
@@ -75,7 +74,7 @@ class BatteryPlan:
                 min(charged_for(own, hours, own["capacity_kwh"], step - count), charged_for(own, hours, first, step))
                 for step in np.arange(1.0, count + 1)
             ]
-            for own, first in zip(np.ravel(self.cells), np.ravel(level))
+            for own, first in zip(np.asarray(self.cells).ravel(), np.ravel(level))
         ]
         return np.clip(floors, self.cells["reserve_kwh"], self.cells["capacity_kwh"])
 

@@ -3,61 +3,85 @@
 The level first leaks, and then moves. A reserve that has leaked is charged again, whatever the action.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from dc_envs.core.compiling import compiled, expanded, lean
 from dc_envs.core.fields import COST, Slot, named, vector
-from dc_envs.core.kernel import Array, Record, clamp, expanded, lean
+from dc_envs.core.kernel import clamp
+from dc_envs.core.records import Array, Numbers, Record, Table
+from dc_envs.core.stepping import Display, show
 
 DEAD_BAND = 1e-6  # a share of the rate below which the battery rests, so that rounding costs no fixed fee
+
+
+class Cells(Record):
+    """A battery's keywords, and what follows from them."""
+
+    capacity_kwh: float
+    reserve_kwh: float
+    initial_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    charge_cost: float
+    discharge_cost: float
+    wear_cost_per_mwh: float
+    leak_per_hour: float
+    trickle_kw: float  # it keeps the reserve up against the leak
+    life_per_kwh: float  # of the shallowest segment
+    segments: int
+    replacement_cost: float
 
 
 class BatteryTables(NamedTuple):
     """Each has a row a battery."""
 
-    cells: Array
+    cells: Table[Cells]
     deeper: Array  # by segment, the life that a kWh uses beyond the shallowest's
     at: Array
 
 
 @lean
-def kept_share(cells: Record, hours: float) -> float:
+def kept_share(cells: Cells, hours: float) -> float:
     return np.exp(-cells.leak_per_hour * hours) if cells.leak_per_hour else 1.0
 
 
 @lean
-def level_change(cells: Record, hours: float, power: float) -> float:
+def level_change(cells: Cells, hours: float, power: float) -> float:
     return hours * (power * cells.charge_efficiency if power > 0 else power / cells.discharge_efficiency)
 
 
 @lean
-def power_for(cells: Record, hours: float, change_kwh: float) -> float:
+def power_for(cells: Cells, hours: float, change_kwh: float) -> float:
     """The inverse of `level_change`."""
     return (change_kwh / cells.charge_efficiency if change_kwh > 0 else change_kwh * cells.discharge_efficiency) / hours
 
 
 @lean
-def share_for(cells: Record, power: float) -> float:
+def share_for(cells: Cells, power: float) -> float:
     """The action that asks for a power."""
     return clamp(power / max(cells.charge_kw if power > 0 else cells.discharge_kw, 1e-30), -1.0, 1.0)
 
 
-def level_changes(cells: Record, hours: Any, power: Array) -> Array:
+def level_changes(cells: Cells | Table[Cells], hours: Numbers, power: Array) -> Array:
     """`level_change` over arrays. Here and below, the last axis runs over the batteries if `cells` has several."""
     return hours * np.where(power > 0, power * cells["charge_efficiency"], power / cells["discharge_efficiency"])
 
 
-def powers_for(cells: Record, hours: Any, change: Array) -> Array:
+def powers_for(cells: Cells | Table[Cells], hours: Numbers, change: Array) -> Array:
     return np.where(change > 0, change / cells["charge_efficiency"], change * cells["discharge_efficiency"]) / hours
 
 
-def shares_for(cells: Record, power: Array) -> Array:
-    return np.clip(power / np.maximum(np.where(power > 0, cells["charge_kw"], cells["discharge_kw"]), 1e-30), -1, 1)
+def shares_for(cells: Cells | Table[Cells], power: Array) -> Array:
+    rate_kw = np.where(power > 0, cells["charge_kw"], cells["discharge_kw"])
+    return (power / np.maximum(rate_kw, 1e-30)).clip(-1, 1)
 
 
 @lean
-def charged_for(cells: Record, hours: float, level: float, steps: float) -> float:
+def charged_for(cells: Cells, hours: float, level: float, steps: float) -> float:
     """The level after so many steps at the full rate, if there were room; or before them, if `steps` is negative."""
     stride, kept = level_change(cells, hours, cells.charge_kw), kept_share(cells, hours)
     if kept == 1:
@@ -67,14 +91,14 @@ def charged_for(cells: Record, hours: float, level: float, steps: float) -> floa
 
 
 @lean
-def share_to_fill(cells: Record, hours: float, level: float, steps_left: float) -> float:
+def share_to_fill(cells: Cells, hours: float, level: float, steps_left: float) -> float:
     """The least action after which the battery can still be filled in `steps_left` steps."""
     floor = charged_for(cells, hours, cells.capacity_kwh, -steps_left)
     return share_for(cells, power_for(cells, hours, floor - level * kept_share(cells, hours)))
 
 
 @lean
-def battery_power(cells: Record, hours: float, level: float, share: float, room: tuple[float, float]) -> float:
+def battery_power(cells: Cells, hours: float, level: float, share: float, room: tuple[float, float]) -> float:
     """Project an action onto what is possible. `room` is the lowest and the highest power that the site can take."""
     lowest, highest = room
     level *= kept_share(cells, hours)
@@ -89,20 +113,20 @@ def battery_power(cells: Record, hours: float, level: float, share: float, room:
 
 
 @lean
-def next_level(cells: Record, hours: float, level: float, power: float) -> float:
+def next_level(cells: Cells, hours: float, level: float, power: float) -> float:
     after = level * kept_share(cells, hours) + level_change(cells, hours, power)
     return clamp(after, cells.reserve_kwh, cells.capacity_kwh)
 
 
 @lean
-def running_cost(cells: Record, hours: float, power: float) -> float:
+def running_cost(cells: Cells, hours: float, power: float) -> float:
     """Fees, and wear at a flat price. Keeping the reserve topped up pays no fee."""
     fees = cells.charge_cost * (power > cells.trickle_kw * (1 + DEAD_BAND)) + cells.discharge_cost * (power < 0)
     return fees + cells.wear_cost_per_mwh * max(-power, 0.0) * hours * 1e-3
 
 
 @lean
-def shallow_life(cells: Record, hours: float, power: float) -> float:
+def shallow_life(cells: Cells, hours: float, power: float) -> float:
     """The life that a step uses if all its energy comes from the shallowest segment."""
     return cells.life_per_kwh * max(-level_change(cells, hours, power), 0.0)
 
@@ -121,7 +145,7 @@ def move_segments(segments: Array, size_kwh: float, deeper: Array, kept: float, 
 
 @expanded
 def _segments(batteries: BatteryTables, j: int, env: Slot) -> Array:
-    return vector(env.state, batteries.at[j].state.segments_kwh, int(batteries.cells[j].segments))
+    return vector(env.state, batteries.at[j].state.segments_kwh, batteries.cells[j].segments)
 
 
 @lean
@@ -184,9 +208,18 @@ def owed_kwh(batteries: BatteryTables, j: int, env: Slot) -> float:
 
 
 @lean
-def observe_battery(batteries: BatteryTables, j: int, env: Slot) -> None:
-    at, capacity_kwh = batteries.at[j].seen, max(batteries.cells[j].capacity_kwh, 1e-30)
-    env.obs[at.level_kwh] = level_of(batteries, j, env) / capacity_kwh
-    segments = _segments(batteries, j, env)
+def observe_battery(batteries: BatteryTables, j: int, env: Slot, display: Display) -> None:
+    at, segments = batteries.at[j].obs, _segments(batteries, j, env)
+    show(display, at.level_kwh, level_of(batteries, j, env))
     for k in range(len(segments)):
-        env.obs[at.segments_kwh + k] = segments[k] * len(segments) / capacity_kwh
+        show(display, at.segments_kwh + k, segments[k])
+
+
+@compiled
+def level_after(cells: Cells, deeper: Array, hours: float, level: float, segments: Array, powers: Array) -> float:
+    """After running at these powers in turn. `segments` are moved in place."""
+    size_kwh, kept = cells.capacity_kwh / max(len(segments), 1), kept_share(cells, hours)
+    for power in powers:
+        level = next_level(cells, hours, level, power)
+        move_segments(segments, size_kwh, deeper, kept, level_change(cells, hours, power))
+    return level

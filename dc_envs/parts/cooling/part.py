@@ -6,30 +6,48 @@ The action is u as a share of `tank_kw`. The tank charges only with capacity to 
 removed. A kWh of cold in the tank is worth the electricity that it has taken to make over the last week.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dc_envs.core.arrays import Fields, scalars
+from dc_envs.core.compiling import lean
 from dc_envs.core.fields import Slot, named
-from dc_envs.core.kernel import Array, clamp, lean, records
+from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import Field
 from dc_envs.core.linear import Linear
+from dc_envs.core.program import first_step, shifted
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.stepping import Display, show
 from dc_envs.data.features import trailing_mean, with_history
-from dc_envs.data.generate import blank
 from dc_envs.data.trace import Trace
+from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.cooling.plant import CoolingSettings
-from dc_envs.parts.horizon import Horizon
 from dc_envs.parts.part import Part
 
+Power = TypeVar("Power", Array, Linear)
 WEATHER_SCALES = {"temperature": 30.0, "humidity": 100.0}
 
 
+class Tank(Record):
+    capacity_kwh: float
+    first_kwh: float
+    most_kw: float
+    kept: float  # the share of its cold that outlasts a step
+    heat_per_it_kw: float
+
+
+class Weather(Record):
+    """What the plant can do in one row of the trace."""
+
+    kw_per_kw: float
+    most_cold_kw: float
+    usual_kw_per_kw: float
+
+
 class CoolingTables(NamedTuple):
-    tank: Array  # one record
-    rows: Array  # a record for each row of the trace; none if there is no cooling
+    tank: Table[Tank]  # one record
+    rows: Table[Weather]  # a record for each row of the trace
     at: Array
 
 
@@ -38,8 +56,10 @@ class Cooling(Part):
         self.settings = settings
         weather = {name: trace.need(name, f"{settings.plant}-cooled cooling needs") for name in settings.columns}
         plant = settings.performance(weather)
-        self.rows = records(**plant._asdict(), usual_kw_per_kw=trailing_mean(plant.kw_per_kw, 7 * trace.steps_a_day))
-        self.tank = records(
+        self.rows = Weather.table(
+            **plant._asdict(), usual_kw_per_kw=trailing_mean(plant.kw_per_kw, 7 * trace.steps_a_day)
+        )
+        self.tank = Tank.table(
             capacity_kwh=settings.tank_kwh,
             first_kwh=settings.tank_kwh / 2,
             most_kw=settings.tank_kw,
@@ -57,14 +77,14 @@ class Cooling(Part):
         self.fields = Fields(
             state={"tank_kwh": settings.tank_kwh / 2},
             actions=scalars("share"),
-            observed=[Field("tank_kwh", "linear", max(settings.tank_kwh, 1e-30))],
+            observed=[Field("tank_kwh", "linear", settings.tank_kwh)],
             features=[(Field("kw_per_kw", "linear", 0.5), plant.kw_per_kw)],
             info=scalars("kw", "heat_kw", "cold_kw", "tank_kwh", "shifted_kw", "pue"),
         )
 
-    def resting_kw(self, it_kw: Array, kw_per_kw: Array) -> Array:
+    def resting_kw(self, it_kw: Power, kw_per_kw: Array) -> Power:
         """What it adds to the IT load while the tank rests."""
-        return self.settings.heat_per_it_kw * it_kw * (1 + kw_per_kw) - it_kw
+        return it_kw * (self.settings.heat_per_it_kw * (1 + kw_per_kw) - 1)
 
     def kept(self, hours: Array | float) -> Array | float:
         return (1 - self.settings.tank_loss_per_day) ** (hours / 24)
@@ -80,30 +100,27 @@ class Cooling(Part):
         )
         return [note] if self.overloaded.any() else []
 
-    def plan(
-        self, horizon: Horizon, it_kw: Linear, weather: Mapping[str, Array], tank_kwh: float, usual_kw_per_kw: float
-    ) -> tuple[Linear, Linear]:
-        """Its action, and what the whole hall draws. `usual_kw_per_kw` prices the cold that is left at the end."""
-        settings, program, hours = self.settings, horizon.program, horizon.outlook.hours
-        kw_per_kw, most_cold_kw = settings.performance(weather)
+    def plan(self, ahead: Ahead) -> None:
+        settings, horizon, it_kw = self.settings, ahead.horizon, ahead.load_kw
+        program, hours, start = horizon.program, horizon.outlook.hours, ahead.premises.start
+        kw_per_kw, most_cold_kw = settings.performance(ahead.premises.columns)
         heat = settings.heat_per_it_kw * it_kw
-        flow = horizon.variable(-settings.tank_kw, np.where(heat.most > most_cold_kw, 0.0, settings.tank_kw))
-        cold = heat + flow
-        program.constrain(cold.terms, -cold.constant, np.maximum(most_cold_kw, heat.most) - cold.constant)
+        most_flow_kw = np.where(heat.most > most_cold_kw, 0.0, settings.tank_kw)
+        flow = program.variables(horizon.shape, -settings.tank_kw, most_flow_kw)
+        program.constrain([(1, flow), *heat.terms], -heat.constant, np.maximum(most_cold_kw, heat.most) - heat.constant)
 
-        tank = horizon.variable(0.0, settings.tank_kwh)
-        first_kwh = float(np.clip(tank_kwh, 0, settings.tank_kwh))
-        (tank == self.kept(hours) * tank.earlier(first_kwh) + hours * flow).add_to(program)
-        horizon.value_at_end(tank * usual_kw_per_kw, first_kwh * usual_kw_per_kw)
+        first_kwh = min(max(float(ahead.first("tank_kwh")), 0.0), settings.tank_kwh)
+        tank, kept = program.variables(horizon.shape, 0.0, settings.tank_kwh), self.kept(hours)
+        program.equate([(1, tank), (-kept, shifted(tank)), (-hours, flow)], kept * first_step(first_kwh, horizon.shape))
+        usual_kw_per_kw = kw_per_kw.mean() if start is None else self.rows["usual_kw_per_kw"][start + len(flow) - 1]
+        program.pay(-horizon.worth_per_kwh * usual_kw_per_kw, tank[-1:])
+        program.constant += horizon.worth_per_kwh * usual_kw_per_kw * first_kwh
 
-        least_kw = heat.least + kw_per_kw * np.maximum(cold.least, 0)
-        return flow / max(settings.tank_kw, 1e-30), replace(heat + kw_per_kw * cold, least=least_kw)
-
-
-def no_cooling() -> CoolingTables:
-    """Empty tables of the usual types, so that a kernel is compiled once."""
-    unused = Cooling(CoolingSettings(), blank(1, 60).adding({"temperature": np.zeros(24)}))
-    return CoolingTables(unused.tank, unused.rows[:0], unused.fields.blank_table(0))
+        resting = self.resting_kw(it_kw, kw_per_kw)
+        least_kw = resting.least - kw_per_kw * np.minimum(heat.least, settings.tank_kw)  # the plant then makes no cold
+        most_kw = resting.most + kw_per_kw * most_flow_kw
+        ahead.kw = Linear([*resting.terms, (kw_per_kw, flow)], resting.constant, least_kw, most_kw)
+        ahead.act(share=lambda solution: solution[flow] / max(settings.tank_kw, 1e-30))
 
 
 @lean
@@ -137,6 +154,6 @@ def cold_owed_kwh(cooling: CoolingTables, env: Slot) -> float:
 
 
 @lean
-def observe_cooling(cooling: CoolingTables, env: Slot) -> None:
+def observe_cooling(cooling: CoolingTables, env: Slot, display: Display) -> None:
     at = cooling.at[0]
-    env.obs[at.seen.tank_kwh] = env.state[at.state.tank_kwh] / max(cooling.tank[0].capacity_kwh, 1e-30)
+    show(display, at.obs.tank_kwh, named(env.state, at.state).tank_kwh)

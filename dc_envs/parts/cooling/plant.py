@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from dc_envs.core.config import Amount, Positive, Settings, Share
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array, Numbers
 from dc_envs.errors import InputError
 
 CHILLED_WATER_C = 10.0
@@ -31,9 +31,10 @@ class Chiller(Settings):
     chw_range_c: Range
     cond_range_c: Range
 
-    def curve(self, c: list[float], chilled_c: Any, condenser_c: Any) -> Array:
-        t, tc = np.clip(chilled_c, *self.chw_range_c), np.clip(condenser_c, *self.cond_range_c)
-        return c[0] + c[1] * t + c[2] * t**2 + c[3] * tc + c[4] * tc**2 + c[5] * t * tc
+    def curve(self, c: list[float], chilled_c: Numbers, condenser_c: Array) -> Array:
+        t = np.minimum(np.maximum(chilled_c, self.chw_range_c[0]), self.chw_range_c[1])
+        tc = condenser_c.clip(*self.cond_range_c)
+        return c[0] + c[1] * t + c[2] * t**2 + (c[3] + c[5] * t + c[4] * tc) * tc
 
     @model_validator(mode="after")
     def _is_physical(self) -> Self:
@@ -108,7 +109,7 @@ class CoolingSettings(Settings):
             condenser_c = weather["temperature"]
             sink_c = condenser_c + DRY_COOLER_APPROACH
         head_c = CHILLED_WATER_C + WATER_WARMS_BY - np.maximum(sink_c, COLDEST_SINK_C)
-        free = np.clip(ECONOMISER_EFFECTIVENESS * head_c / WATER_WARMS_BY, 0, 1)
+        free = (ECONOMISER_EFFECTIVENESS / WATER_WARMS_BY * head_c).clip(0, 1)
         compressor = (1 - free) * chiller.curve(chiller.eir_ft, CHILLED_WATER_C, condenser_c) / chiller.cop
         fans = TOWER_FANS * (1 + compressor) if self.plant == "water" else DRY_COOLER_FANS * free
         capacity_kw = self.chiller_kw * chiller.curve(chiller.cap_ft, CHILLED_WATER_C, condenser_c)

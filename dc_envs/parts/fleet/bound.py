@@ -6,8 +6,9 @@ on-time service. The bound lets servers be fully busy, switch for nothing, and s
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, compiled
+from dc_envs.core.compiling import compiled
 from dc_envs.core.program import Program, shifted
+from dc_envs.core.records import Array
 from dc_envs.parts.fleet.requests import REAL, interval_stream, next_request
 from dc_envs.parts.fleet.workload import Workload
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, clamp, compiled, lean
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.kernel import clamp
+from dc_envs.core.records import Array
 
 CURVATURE = 2.0  # the action is finest around the usual size, and reaches the extremes on a sinh curve
 

@@ -2,25 +2,27 @@
 
 import numpy as np
 
-from dc_envs.core.fields import vector
-from dc_envs.core.kernel import KEY, ROW, START, Array, Record, compiled, lean
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.fields import Named, vector
+from dc_envs.core.kernel import KEY, ROW, START
+from dc_envs.core.records import Array
 from dc_envs.parts.fleet.counts import apportion, wanted_servers
 from dc_envs.parts.fleet.formulas import flow, late_share, noisy, put_class, requests_at
 from dc_envs.parts.fleet.queues import ROUND_ROBIN
 from dc_envs.parts.fleet.requests import REAL, interval_stream
-from dc_envs.parts.fleet.tables import BUSY, ON, QUEUED, VECTORS, WORK, FleetTables
+from dc_envs.parts.fleet.tables import BUSY, ON, QUEUED, VECTORS, WORK, FleetRules, FleetTables
 
 
 @lean
 def _estimate_pool(
-    fleet: Record,
+    fleet: FleetRules,
     classes: Array,
     rates: Array,
     first: int,
     stop: int,
     random: np.uint64,
     memory: Array,
-    info: Record,
+    info: Named,
     vectors: Array,
 ) -> np.uint64:
     """By formula, the pool that serves the classes from `first` to `stop`. Adds to `info`, and returns the random state."""
@@ -66,7 +68,7 @@ def _estimate_pool(
 
 @compiled
 def estimate_fleet(
-    tables: FleetTables, clock: Array, memory: Array, action: Array, info: Record, vectors: Array
+    tables: FleetTables, clock: Array, memory: Array, action: Array, info: Named, vectors: Array
 ) -> None:
     fleet, classes, rates, seen_rates = tables.rules[0], tables.classes, tables.rates, tables.seen_rates
     count, row = len(action), clock[ROW]

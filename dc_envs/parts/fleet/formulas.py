@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, clamp, lean, uniform
+from dc_envs.core.compiling import lean
+from dc_envs.core.kernel import clamp, uniform
+from dc_envs.core.records import Array
 from dc_envs.parts.fleet.queues import PER_CLASS
 
 QUEUED_NOISE = 0.35  # the share of that noise which moves the queue; the stationary formulas hold the rest already

@@ -1,19 +1,20 @@
 """A fleet of like servers as a part."""
 
-from typing import Any, get_args
+from typing import cast, get_args
 
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members, scalars
-from dc_envs.core.kernel import Array, records
 from dc_envs.core.layout import Field, View
 from dc_envs.core.program import Program
+from dc_envs.core.records import Array, Numbers, Table
 from dc_envs.data.trace import Trace
 from dc_envs.parts.fleet.bound import add_requests
 from dc_envs.parts.fleet.counts import actions_for
 from dc_envs.parts.fleet.queues import snapshots
+from dc_envs.parts.fleet.requests import RequestClass
 from dc_envs.parts.fleet.settings import Dispatch, FleetConfig
-from dc_envs.parts.fleet.tables import MEMORY, VECTORS, FleetTables
+from dc_envs.parts.fleet.tables import MEMORY, VECTORS, FleetRules, FleetTables
 from dc_envs.parts.fleet.workload import KWON_WORK, Workload, empty_queues
 from dc_envs.parts.horizon import Horizon, Load
 from dc_envs.parts.part import Part
@@ -32,14 +33,13 @@ class Fleet(Workload, Part):
         self.all_on_kw = self.draw_kw(config.servers, self.rates @ self.service_s)
         count = len(self.names)
         scale = max(config.servers, 1) / (2 * count)
-        self.rules = records(
+        self.rules = FleetRules.table(
             **config.model_dump(include={"servers", "speed", "idle_kw", "busy_kw", "switch_cost", "queue_limit"}),
             uses_formulas=config.queues == "formula",
             seconds=trace.step_s,
             pooled=config.assignment == "pooled",
             dispatch=get_args(Dispatch).index(config.dispatch),
             dummy_utilisation=config.dummies * config.target_utilisation,
-            server_scale=scale,
             pue=pue,
         )
         self.snapshots = np.zeros(0), np.zeros(0, np.int64)
@@ -63,7 +63,7 @@ class Fleet(Workload, Part):
 
     @property
     def tables(self) -> FleetTables:
-        classes = np.tile(self.classes, 2)
+        classes = cast(Table[RequestClass], np.tile(self.classes, 2))
         return FleetTables(self.rules, classes, self.rates, self.seen_rates, *self.snapshots, self.fields.at)
 
     @property
@@ -79,12 +79,12 @@ class Fleet(Workload, Part):
         """The actions that ask for these numbers of servers, by env and class."""
         return actions_for(np.asarray(counts, float), seen_rates * self.service_s, float(max(self.size, 1)))
 
-    def draw_kw(self, servers: Any, load: Any) -> Array:
+    def draw_kw(self, servers: Numbers, load: Numbers) -> Array:
         """The site's mean draw with so many servers on, under an offered load."""
         idle_kw, busy_kw = self.config.idle_kw, self.config.busy_kw
         return self.pue * (idle_kw * servers + (busy_kw - idle_kw) * np.minimum(load, self.size))
 
-    def plan(self, horizon: Horizon, least_on: Array) -> Array:
+    def add_servers(self, horizon: Horizon, least_on: Array) -> Array:
         """Variables for the servers that are on. What their work adds, `draw_kw(0, load)`, belongs in the outlook."""
         on = horizon.program.variables(horizon.shape, least_on, self.size)
         horizon.loads.append(Load([(self.draw_kw(1, 0), on)], 0.0, self.draw_kw(self.size, 0)))

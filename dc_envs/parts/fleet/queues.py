@@ -9,20 +9,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dc_envs.core.compiling import compiled, lean
 from dc_envs.core.fields import positions
-from dc_envs.core.kernel import Array, Record, compiled, lean, stream, uniform
+from dc_envs.core.kernel import stream, uniform
+from dc_envs.core.records import Array, Record
 from dc_envs.parts.fleet.requests import DISPATCH, FILLER, REAL, draw_work, interval_stream, next_request, pick
 
-SERVER = np.dtype(
-    [(name, np.float64) for name in "speed free_at last_arrival clock area square busy held_speed".split()]
-    + [(name, np.int64) for name in ("head", "count", "pool")]  # pool 0 is off; a server that is off drains
-)
 ROUND_ROBIN, BERNOULLI, SHORTEST_QUEUE, WEIGHTED = range(4)
 PER_CLASS = positions(
     *("arrivals", "served", "late", "refused", "queue_mean", "queue_std"),
     *("sojourn_mean_s", "sojourn_std_s", "sojourn_p95_s", "late_share"),
 )
 BINS, FIRST_BIN = 320, (1023 - 16) * 8  # eight bins an octave, from 2^-16 s
+
+
+class Server(Record):
+    speed: float
+    free_at: float
+    last_arrival: float
+    clock: float  # up to which the next three have been added up
+    area: float  # the integral of its queue's length over the interval
+    square: float  # and of that length's square
+    busy: float
+    held_speed: float
+    head: int  # of its ring
+    count: int
+    pool: int  # 0 is off; a server that is off drains
+
+
+SERVER = Server.DTYPE  # as compiled code can name it
 
 
 class Routes(NamedTuple):
@@ -36,7 +51,7 @@ class Routes(NamedTuple):
 
 
 @lean
-def advance(server: Record, ring: Array, now: float) -> None:
+def advance(server: Server, ring: Array, now: float) -> None:
     """Let a server's requests depart up to `now`, and integrate its queue length over that time."""
     clock, count, head = server.clock, server.count, server.head
     area = square = busy = 0.0
@@ -58,7 +73,7 @@ def advance(server: Record, ring: Array, now: float) -> None:
 
 
 @lean
-def _admit(server: Record, ring: Array, departure: float) -> None:
+def _admit(server: Server, ring: Array, departure: float) -> None:
     tail = server.head + server.count
     ring[tail if tail < len(ring) else tail - len(ring)] = server.free_at = departure
     server.count += 1
@@ -229,7 +244,7 @@ def snapshots(classes: Array, utilisation: float, regular: bool, limit: int) -> 
 
 
 @lean
-def preload(server: Record, ring: Array, times: Array, starts: Array, which: int, u: float, now: float) -> None:
+def preload(server: Server, ring: Array, times: Array, starts: Array, which: int, u: float, now: float) -> None:
     """Give an empty server that has just come on the dummy requests of a random snapshot of class `which`."""
     if server.count == 0:
         i = which * SNAPSHOTS + int(u * SNAPSHOTS)

@@ -6,16 +6,27 @@ unit exponentials E1 and E2. That covers the deterministic, uniform, exponential
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, Record, lean, stream, uniform
+from dc_envs.core.compiling import lean
+from dc_envs.core.kernel import stream, uniform
+from dc_envs.core.records import Array, Record
 
-CLASS = np.dtype(
-    [(name, np.float64) for name in "base width first chance second mean square wait_limit late_cost".split()]
-)
 REAL, FILLER, DISPATCH = 1, 2, 3  # an interval's random streams; what a policy does cannot touch the first
 
 
+class RequestClass(Record):
+    base: float
+    width: float
+    first: float
+    chance: float
+    second: float
+    mean: float
+    square: float  # the second moment of its work
+    wait_limit: float
+    late_cost: float
+
+
 @lean
-def shape_work(kind: Record, mean: float, scv: float, flat: bool) -> None:
+def shape_work(kind: RequestClass, mean: float, scv: float, flat: bool) -> None:
     """Give a class this mean and squared coefficient of variation: uniform if `flat`, else Coxian-2 (Marie's fit),
     or a shifted exponential below 0.5, where there is no Coxian-2."""
     kind.base = kind.width = kind.first = kind.chance = kind.second = 0.0
@@ -36,7 +47,7 @@ def interval_stream(key: int, row: int, which: int) -> np.uint64:
 
 
 @lean
-def draw_work(state: np.uint64, kind: Record) -> tuple[np.uint64, float]:
+def draw_work(state: np.uint64, kind: RequestClass) -> tuple[np.uint64, float]:
     state, u = uniform(state)
     if kind.first == 0:
         return state, kind.base + kind.width * u

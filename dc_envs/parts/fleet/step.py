@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from dc_envs.core.fields import COST, Slot, named, vector
-from dc_envs.core.kernel import KEY, ROW, START, Array, Record, asinh, compiled, lean, uniform
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.fields import COST, Named, Slot, named, vector
+from dc_envs.core.kernel import KEY, ROW, START, uniform
+from dc_envs.core.records import Array
+from dc_envs.core.stepping import Display, show
 from dc_envs.parts.fleet.counts import apportion, usual_size, wanted_servers
 from dc_envs.parts.fleet.estimate import estimate_fleet
 from dc_envs.parts.fleet.queues import PER_CLASS, ROUND_ROBIN, Routes, preload, serve
 from dc_envs.parts.fleet.requests import interval_stream, pick
-from dc_envs.parts.fleet.tables import BUSY, ON, QUEUED, VECTORS, WORK, FleetTables, Queues
+from dc_envs.parts.fleet.tables import BUSY, ON, QUEUED, VECTORS, WORK, FleetRules, FleetTables, Queues, queues_of
 
 
 @compiled
@@ -55,7 +58,7 @@ def _routes(servers: Array, mode: int, pools: Array, sizes: Array) -> Routes:
 
 
 @compiled
-def _add_dummies(fleet: Record, classes: Array, counts: Array, loads: Array, all_rates: Array) -> Array:
+def _add_dummies(fleet: FleetRules, classes: Array, counts: Array, loads: Array, all_rates: Array) -> Array:
     """Set the dummies' rates, which bring each pool up to its utilisation. Returns the classes' shares of the load."""
     count = len(counts)
     mix = (loads + 1e-12) / (loads + 1e-12).sum()
@@ -66,9 +69,10 @@ def _add_dummies(fleet: Record, classes: Array, counts: Array, loads: Array, all
 
 
 @compiled
-def run_fleet(tables: FleetTables, env: Slot, clock: Array, queues: Queues) -> float:
+def run_fleet(tables: FleetTables, env: Slot, batch: Queues) -> float:
     """One env's interval. It pays for switching and for late requests, and returns the servers' power in kW."""
     fleet, at, count = tables.rules[0], tables.at[0], tables.rates.shape[1]
+    clock, queues = env.clocks[env.number], queues_of(batch, env.number)
     action = vector(env.action, at.action.sizes, count)
     info = named(env.out, at.info)
     vectors = vector(env.out, at.info.arrivals, len(VECTORS) * count)
@@ -81,7 +85,7 @@ def run_fleet(tables: FleetTables, env: Slot, clock: Array, queues: Queues) -> f
 
 
 @compiled
-def _simulate(tables: FleetTables, clock: Array, queues: Queues, action: Array, info: Record, vectors: Array) -> None:
+def _simulate(tables: FleetTables, clock: Array, queues: Queues, action: Array, info: Named, vectors: Array) -> None:
     fleet, classes, rates = tables.rules[0], tables.classes, tables.rates
     servers, rings, memory = queues
     count = len(action)
@@ -109,7 +113,7 @@ def _simulate(tables: FleetTables, clock: Array, queues: Queues, action: Array, 
             kind = pick(mix, count, class_draw) if fleet.pooled else servers[j].pool - 1
             preload(servers[j], rings[j], tables.times, tables.starts, kind, snapshot_draw, now)
 
-    routes = _routes(servers, int(fleet.dispatch), pools, sizes)
+    routes = _routes(servers, fleet.dispatch, pools, sizes)
     stats = np.empty((len(PER_CLASS), count))
     info.late_cost = serve(servers, rings, classes, all_rates, routes, clock[KEY], row, now, fleet.seconds, stats)
     vectors[: stats.size] = stats.ravel()
@@ -136,9 +140,10 @@ def _simulate(tables: FleetTables, clock: Array, queues: Queues, action: Array, 
 
 
 @lean
-def unfinished_kwh(tables: FleetTables, clock: Array, queues: Queues) -> float:
+def unfinished_kwh(tables: FleetTables, env: Slot, batch: Queues) -> float:
     """The energy that the requests still queued will take."""
-    fleet, servers, memory = tables.rules[0], queues.servers, queues.memory
+    fleet, clock = tables.rules[0], env.clocks[env.number]
+    servers, memory = batch.servers[env.number], batch.memory[env.number]
     now, seconds = (clock[ROW] - clock[START]) * fleet.seconds, 0.0
     for j in range(len(servers)):
         seconds += max(servers[j].free_at - now, 0.0)
@@ -148,12 +153,12 @@ def unfinished_kwh(tables: FleetTables, clock: Array, queues: Queues) -> float:
 
 
 @lean
-def observe_fleet(tables: FleetTables, env: Slot, row: int, memory: Array) -> None:
-    fleet, at = tables.rules[0], tables.at[0].seen
-    rates = tables.seen_rates[min(row, len(tables.seen_rates) - 1)]
+def observe_fleet(tables: FleetTables, env: Slot, batch: Queues, display: Display) -> None:
+    fleet, at, memory = tables.rules[0], tables.at[0].obs, batch.memory[env.number]
+    rates = tables.seen_rates[min(env.row, len(tables.seen_rates) - 1)]
     for c in range(len(rates)):
         usual = max(usual_size(rates[c] * tables.classes[c].mean / fleet.speed, fleet.servers), 0.5)
-        env.obs[at.servers + c] = asinh(memory[ON, c] / fleet.server_scale)
-        env.obs[at.servers_over_usual + c] = asinh(memory[ON, c] / usual - 1)
-        env.obs[at.utilisation + c] = memory[BUSY, c]
-        env.obs[at.queue_length + c] = asinh(memory[QUEUED, c] / 3)
+        show(display, at.servers + c, memory[ON, c])
+        show(display, at.servers_over_usual + c, memory[ON, c] / usual - 1)
+        show(display, at.utilisation + c, memory[BUSY, c])
+        show(display, at.queue_length + c, memory[QUEUED, c])

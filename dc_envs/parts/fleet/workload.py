@@ -1,18 +1,19 @@
 """The classes of request in a trace: their rates and work, and what a policy sees of them."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dc_envs.core.config import per_item
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import Feature, Field
+from dc_envs.core.records import Array, Table
 from dc_envs.data import features
 from dc_envs.data.generate import Generator, blank
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
-from dc_envs.parts.fleet.queues import SERVER
-from dc_envs.parts.fleet.requests import CLASS, shape_work
+from dc_envs.parts.fleet.queues import Server
+from dc_envs.parts.fleet.requests import RequestClass, shape_work
 from dc_envs.parts.fleet.settings import RequestConfig
 
 KWON_WORK = (20, 15.2381, 25, 17.619, 21), (1, 0.8887, 2.2, 1.335, 0.9501)  # means and SCVs (Kwon 2017, 2.7.1)
@@ -20,10 +21,10 @@ SCV_RANGES = {"coxian": (0.5, 100), "uniform": (0, 1 / 3), "exponential": (1, 1)
 MOST_REQUESTS = 2e8  # in one interval
 MOST_QUEUE_PLACES = 50_000_000
 DEFAULT_PRICE = 60.0
-WorkMoments = tuple[Any, Any]  # the means and the SCVs of the classes' work
+WorkMoments = tuple[ArrayLike, ArrayLike]  # the means and the SCVs of the classes' work
 
 
-def class_table(config: RequestConfig, names: list[str], default: WorkMoments) -> Array:
+def class_table(config: RequestConfig, names: list[str], default: WorkMoments) -> Table[RequestClass]:
     """`default` holds means and SCVs of work, which are repeated over the classes."""
     kind, fixed = config.work_distribution, {"exponential": 1.0, "deterministic": 0.0}
     usual = np.resize(default[1], len(names))
@@ -36,7 +37,7 @@ def class_table(config: RequestConfig, names: list[str], default: WorkMoments) -
             f"work_distribution={kind!r} takes a work_scv from {low:.3g} to {high:.3g}, got {config.work_scv}. "
             "Use coxian from 0.5 up, and uniform up to 1/3."
         )
-    table = np.zeros(len(names), CLASS)
+    table = RequestClass.zeros(len(names))
     for row, own_mean, own_scv in zip(table, mean, scv):
         shape_work(row, own_mean, own_scv, kind == "uniform")
     table["wait_limit"] = per_item(config, "wait_limit_s", names)
@@ -107,16 +108,16 @@ class Workload:
         count, step_s = len(self.names), self.step_s
         scale = self.capacity / (4 * count * self.classes["mean"])
         (now, rates), (history, past) = features.with_history(
-            Field("arrival_rate", "asinh", scale, (count,)), self.seen_rates, step_s
+            Field("arrival_rate", "asinh", scale, (count,), moves="in_proportion"), self.seen_rates, step_s
         )
         recent = features.trailing_mean(self.seen_rates, max(3600 // step_s, 2))
         trend = 5 * (self.seen_rates - recent) / (recent + 0.01 * scale)
-        history = Field(history.name, "asinh", scale[:, None], history.shape)
+        history = replace(history, scale=scale[:, None])
         return [(now, rates), (Field("arrival_trend", "asinh", 1.0, (count,)), trend), (history, past)]
 
 
 def empty_queues(servers: int, limit: int) -> tuple[Array, Array]:
-    return np.zeros(servers, SERVER), np.zeros((servers, limit))
+    return Server.zeros(servers), np.zeros((servers, limit))
 
 
 def energy_price(trace: Trace, config: RequestConfig) -> tuple[Array, Array, Array, list[Feature]]:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array, records
+from dc_envs.core.records import Array
 from dc_envs.core.timeline import Periods
 from dc_envs.data import features
 from dc_envs.data.features import trailing_mean
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
-from dc_envs.parts.meter.charges import FLAT, PEAKS, ChargeTables, read_all
+from dc_envs.parts.meter.charges import FLAT, PEAKS, ChargeRow, ChargeRules, ChargeTables, read_all
 from dc_envs.parts.meter.tariffs.tariff import FREE, WEEK_SHAPE, Tariff, Tiers
 from dc_envs.parts.meter.tiers import BY_DAY, BY_KW, RATE, START, marginal_rates, tier_table
 
@@ -146,7 +146,7 @@ class Billing:
             "earlier_at": periods * self.nets,
             "state_size": ratchet.months,
         }
-        rules = records(
+        rules = ChargeRules.table(
             charges=self.count,
             **dict(zip(sizes, accumulate(sizes.values()))),
             hours=self.hours,
@@ -161,7 +161,7 @@ class Billing:
         minimum[settles] = np.add.reduceat(least * share_of_month, self.period_starts)
         following = self.trace.wall + pd.Timedelta(seconds=self.trace.step_s) - self.delay
         closes_year = settles & (month == 11) & (following.month != (self.trace.wall - self.delay).month)
-        rows = records(
+        rows = ChargeRow.table(
             month=month,
             days=self.days,
             charges=self.charges @ 2.0 ** np.arange(self.count),
@@ -180,7 +180,6 @@ class Billing:
             tier_rate=self.tier_rates[np.arange(len(month)), self.energy_period],
             peak_is_remembered=np.array(ratchet.counted)[month],
             next_ratchet_share=np.array(ratchet.shares)[(month + 1) % 12],
-            idle_charges=0.0,
         )
         self.idle_grid_kw, self.idle_export_kw = idle_grid_kw, idle_export_kw
         surplus_rates = np.array(tariff.surplus or [0.0] * periods)

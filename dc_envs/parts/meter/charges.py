@@ -9,27 +9,56 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, Record, compiled, expanded, lean, record_type
+from dc_envs.core.compiling import compiled, expanded, lean
+from dc_envs.core.records import Array, Record, Table
 from dc_envs.parts.meter.tiers import RATE, energy_bill, tiered_cost
 
 # A meter's state: the kWh in the present window, the period's bill so far, and the ratchet's floor under flat demand.
 # Each demand charge's peak follows, and then the runs of numbers that `rules` places: see the functions below.
 WINDOW_KWH, BILLED, FLOOR, PEAKS = range(4)
 FLAT = 0
-RULES = record_type(
-    *("charges", "used_at", "days_at", "banked_at", "earlier_at", "state_size"),
-    *("hours", "window_hours", "has_tiers", "nets"),
-)
-ROWS = record_type(
-    *("month", "days", "charges", "rate", "fuel", "sell", "fixed", "minimum"),
-    *("opens_period", "settles", "closes_period", "closes_year", "closes_day", "closes_window"),
-    *("energy_period", "tier_rate", "peak_is_remembered", "next_ratchet_share", "idle_charges"),
-)
+
+
+class ChargeRules(Record):
+    charges: int  # how many demand charges a month has at most
+    used_at: int  # this and the next three are where runs of numbers begin in the state
+    days_at: int
+    banked_at: int
+    earlier_at: int
+    state_size: int
+    hours: float
+    window_hours: float
+    has_tiers: int
+    nets: int  # whether exports are netted against purchases
+
+
+class ChargeRow(Record):
+    """What a tariff says of one row of the trace."""
+
+    month: int
+    days: float  # in its billing period
+    charges: int  # a bit for each demand charge that applies
+    rate: float
+    fuel: float
+    sell: float
+    fixed: float
+    minimum: float
+    opens_period: int
+    settles: int
+    closes_period: int
+    closes_year: int
+    closes_day: int
+    closes_window: int
+    energy_period: int
+    tier_rate: float
+    peak_is_remembered: int
+    next_ratchet_share: float
+    idle_charges: float
 
 
 class ChargeTables(NamedTuple):
-    rules: Array  # one record
-    rows: Array  # a record for each row of the trace
+    rules: Table[ChargeRules]  # one record
+    rows: Table[ChargeRow]  # a record for each row of the trace
     energy_tiers: Array  # by energy period and tier
     demand_tiers: Array  # by month, charge and tier
     surplus_rates: Array  # by energy period: what a credit that is left at the end of the year earns
@@ -44,27 +73,27 @@ class Charges(NamedTuple):
 
 
 @expanded
-def used_kwh(rules: Record, state: Array) -> Array:
+def used_kwh(rules: ChargeRules, state: Array) -> Array:
     """By energy period, in this billing period; less exports, under net metering. Empty if nothing depends on it."""
-    return state[int(rules.used_at) : int(rules.days_at)]
+    return state[rules.used_at : rules.days_at]
 
 
 @expanded
-def daily_peaks(rules: Record, state: Array) -> Array:
+def daily_peaks(rules: ChargeRules, state: Array) -> Array:
     """Today's peak, and then the period's highest days before it. Empty unless flat demand is billed on several."""
-    return state[int(rules.days_at) : int(rules.banked_at)]
+    return state[rules.days_at : rules.banked_at]
 
 
 @expanded
-def banked_kwh(rules: Record, state: Array) -> Array:
+def banked_kwh(rules: ChargeRules, state: Array) -> Array:
     """By energy period, what earlier months have carried over under net metering. A credit is below zero."""
-    return state[int(rules.banked_at) : int(rules.earlier_at)]
+    return state[rules.banked_at : rules.earlier_at]
 
 
 @expanded
-def earlier_peaks(rules: Record, state: Array) -> Array:
+def earlier_peaks(rules: ChargeRules, state: Array) -> Array:
     """Those that the ratchet remembers, latest first."""
-    return state[int(rules.earlier_at) : int(rules.state_size)]
+    return state[rules.earlier_at : rules.state_size]
 
 
 @lean
@@ -74,7 +103,7 @@ def live_peak(state: Array, charge: int) -> float:
 
 
 @lean
-def paid_peak(rules: Record, state: Array, charge: int) -> float:
+def paid_peak(rules: ChargeRules, state: Array, charge: int) -> float:
     """The most that can be drawn now without raising a demand charge."""
     days = daily_peaks(rules, state)
     if charge == FLAT and len(days):
@@ -83,9 +112,9 @@ def paid_peak(rules: Record, state: Array, charge: int) -> float:
 
 
 @lean
-def applies(charges: float, charge: int) -> bool:
+def applies(charges: int, charge: int) -> bool:
     """`charges` has a bit for each demand charge."""
-    return (int(charges) >> charge) & 1 == 1
+    return (charges >> charge) & 1 == 1
 
 
 @lean
@@ -106,16 +135,16 @@ def _close_day(days: Array) -> None:
 
 
 @lean
-def _charge_for_demand(meter: ChargeTables, now: Record, state: Array, grid_kw: float) -> tuple[float, float]:
+def _charge_for_demand(meter: ChargeTables, now: ChargeRow, state: Array, grid_kw: float) -> tuple[float, float]:
     """The flat charge's rise, and that of the others."""
-    rules, month = meter.rules[0], int(now.month)
+    rules, month = meter.rules[0], now.month
     state[WINDOW_KWH] += grid_kw * rules.hours
     window_kw = state[WINDOW_KWH] / rules.window_hours  # it only rises until the window closes
     days = daily_peaks(rules, state)
     flat = time_of_use = 0.0
     if now.opens_period:
         flat = tiered_cost(meter.demand_tiers[month, FLAT], state[FLOOR])
-    for charge in range(int(rules.charges)):
+    for charge in range(rules.charges):
         peak_kw = _mean_of_highest_days(days, window_kw) if charge == FLAT and len(days) else window_kw
         if peak_kw > state[PEAKS + charge] and applies(now.charges, charge):
             rates = meter.demand_tiers[month, charge]
@@ -134,7 +163,7 @@ def _charge_for_demand(meter: ChargeTables, now: Record, state: Array, grid_kw: 
 
 
 @lean
-def energy_charge(meter: ChargeTables, now: Record, kwh: Array, peak_kw: float) -> float:
+def energy_charge(meter: ChargeTables, now: ChargeRow, kwh: Array, peak_kw: float) -> float:
     """`energy_bill` with the month's fuel adjustment."""
     cost = energy_bill(meter.energy_tiers, kwh, now.days, peak_kw)
     for period in range(len(kwh)):
@@ -143,7 +172,7 @@ def energy_charge(meter: ChargeTables, now: Record, kwh: Array, peak_kw: float) 
 
 
 @lean
-def _settle_credits(meter: ChargeTables, now: Record, state: Array) -> float:
+def _settle_credits(meter: ChargeTables, now: ChargeRow, state: Array) -> float:
     """Bill the month together with what was banked. If that comes to less than nothing, bank it all instead.
 
     Returns what this adds to the month's steps, which have paid for its own energy alone."""
@@ -164,13 +193,13 @@ def _settle_credits(meter: ChargeTables, now: Record, state: Array) -> float:
 
 
 @lean
-def _open_next_period(rules: Record, now: Record, state: Array) -> None:
+def _open_next_period(rules: ChargeRules, now: ChargeRow, state: Array) -> None:
     earlier = earlier_peaks(rules, state)
     highest = 0.0
     for k in range(len(earlier) - 1, -1, -1):
         earlier[k] = earlier[k - 1] if k else state[PEAKS + FLAT] * now.peak_is_remembered
         highest = max(highest, earlier[k])
-    for k in range(int(rules.banked_at)):
+    for k in range(rules.banked_at):
         state[k] = 0.0
     state[FLOOR] = now.next_ratchet_share * highest
 
@@ -187,7 +216,7 @@ def read_meter(meter: ChargeTables, row: int, state: Array, grid_kw: float, expo
     if rules.has_tiers:
         tiers -= energy_bill(meter.energy_tiers, used, now.days, earlier_peak_kw) + now.tier_rate * kwh
     if len(used):
-        used[int(now.energy_period)] += kwh
+        used[now.energy_period] += kwh
     if rules.has_tiers:
         tiers += energy_bill(meter.energy_tiers, used, now.days, state[PEAKS + FLAT])
     if rules.nets and now.settles:
@@ -209,7 +238,7 @@ def total(charges: Charges) -> float:
 @compiled
 def read_all(meter: ChargeTables, grid_kw: Array, export_kw: Array) -> tuple[Array, Array]:
     """For draws over the whole trace: the state before each row, and each row's charges."""
-    state = np.zeros(int(meter.rules[0].state_size))
+    state = np.zeros(meter.rules[0].state_size)
     states, charged = np.empty((len(grid_kw), len(state))), np.empty(len(grid_kw))
     for row in range(len(grid_kw)):
         states[row] = state
@@ -219,4 +248,6 @@ def read_all(meter: ChargeTables, grid_kw: Array, export_kw: Array) -> tuple[Arr
 
 def no_charges() -> ChargeTables:
     """The tables of a meter without a tariff. They have the types of any other's, so that a kernel is compiled once."""
-    return ChargeTables(np.zeros(1, RULES), np.zeros(0, ROWS), np.zeros((0, 0, 4)), np.zeros((0, 0, 0, 4)), np.zeros(0))
+    return ChargeTables(
+        ChargeRules.zeros(1), ChargeRow.zeros(0), np.zeros((0, 0, 4)), np.zeros((0, 0, 0, 4)), np.zeros(0)
+    )

@@ -12,14 +12,15 @@ Credits of net metering are carried as money, which is exact without tiers. With
 much as it could be in the dearest.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
-from dc_envs.core.layout import View
-from dc_envs.core.program import ABSENT, Program, Term
+from dc_envs.core.program import Program, Term
+from dc_envs.core.records import Array, Numbers
+from dc_envs.core.solver import ABSENT
 from dc_envs.parts.meter.billing import Billing
 from dc_envs.parts.meter.charges import (
     BILLED,
@@ -89,16 +90,16 @@ def add_curve(program: Program, bill: PeriodBill, xs: Array, ys: Array, exact: b
     return x
 
 
-def corners(starts: Any, least: float, most: float) -> Array:
+def corners(starts: Numbers, least: float, most: float) -> Array:
     return np.unique(np.clip(np.r_[least, np.ravel(starts), most], least, most))
 
 
-def meter_at(billing: Billing, start: int, seen: View | None) -> Array:
-    """The meter's state before a row: as an episode finds it, but with the peaks that `seen` shows if they differ."""
+def meter_at(billing: Billing, start: int, observed: Mapping[str, Array]) -> Array:
+    """The meter's state before a row: as an episode finds it, but with the peaks that are `observed` if they differ."""
     state = billing.idle_states[start].copy()
-    if seen is not None and billing.tariff.daily_peaks == 1:
+    if billing.tariff.daily_peaks == 1:
         peaks = state[PEAKS : PEAKS + billing.count]
-        shown = np.r_[seen.peak_kw[0], seen.period_peaks_kw[0] if billing.count > 1 else []]
+        shown = np.r_[observed["peak_kw"], observed.get("period_peaks_kw", [])]
         expected = np.r_[max(peaks[FLAT], state[FLOOR]), peaks[1:]]
         np.copyto(peaks, shown, where=~np.isclose(shown, expected, rtol=1e-5))
     return state
@@ -180,10 +181,11 @@ class _Charges:
                 bill.constant -= tiered_cost(tiers, max(state[PEAKS + charge], state[FLOOR] * (charge == FLAT)))
         return peaks[FLAT]
 
-    def net_kwh(self, rows: slice, rates: Any) -> list[Term]:
+    def net_kwh(self, rows: slice, rates: Numbers) -> list[Term]:
         """What the tariff's energy rates are paid on, times these rates."""
         steps, per_kw = self.steps(rows), self.billing.hours * rates
-        return [(per_kw, self.site.grid[steps]), *[(-per_kw, self.site.export[steps])] * self.billing.nets]
+        bought = per_kw, self.site.grid[steps]
+        return [bought, (-per_kw, self.site.export[steps])] if self.billing.nets else [bought]
 
     def range_kw(self, rows: slice) -> tuple[Array, Array]:
         site, steps = self.site, self.steps(rows)
@@ -255,12 +257,14 @@ class _Charges:
         self.program.constrain([(1, top_up), *terms], low=meter["minimum"][-1] - state[BILLED] - bill.constant)
 
 
-def add_charges(program: Program, billing: Billing, site: GridPlan, start: int, seen: View | None, exact: bool) -> None:
-    """Charge the draws of `site`, whose first step is row `start`. `seen` is the observation there, if there is one."""
+def add_charges(
+    program: Program, billing: Billing, site: GridPlan, start: int, observed: Mapping[str, Array], exact: bool
+) -> None:
+    """Charge the draws of `site`, whose first step is row `start`. `observed` is the observation there."""
     end = start + len(site.grid)
     charges = _Charges(program, billing, site, start, exact)
     ratchet = billing.tariff.ratchet
-    state = meter_at(billing, start, seen)
+    state = meter_at(billing, start, observed)
     remembered: list[Peak | None] = [
         Peak(program.variables(1, kw, kw), kw, kw) for kw in earlier_peaks(charges.rules, state)
     ]

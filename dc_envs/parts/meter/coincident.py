@@ -12,10 +12,11 @@ import pandas as pd
 from pydantic import BeforeValidator
 from pydantic import Field as Limits
 
+from dc_envs.core.compiling import compiled, lean
 from dc_envs.core.config import Amount, Settings
-from dc_envs.core.kernel import Array, compiled, lean, record_type
 from dc_envs.core.layout import Feature, Field
 from dc_envs.core.program import Program
+from dc_envs.core.records import Array, Record, Table
 from dc_envs.core.timeline import Periods
 from dc_envs.data import features
 from dc_envs.data.trace import Trace
@@ -24,7 +25,14 @@ from dc_envs.parts.meter.tariffs.short_form import months_in
 
 NONE = -1  # in place of a record's number
 HIGH_DAYS = 14  # the system's load is coded against its highest over so many days
-ROWS = record_type("record", "displaces", "rate", "count", "idle_charge")
+
+
+class SystemRow(Record):
+    record: int  # the number of the record that this row sets, or NONE
+    displaces: int  # whether another row held it
+    rate: float
+    count: int
+    idle_charge: float
 
 
 def _month_numbers(months: Any) -> list[int]:
@@ -50,7 +58,7 @@ class CoincidentPeak(Settings):
 
 
 @compiled
-def _follow_records(load: Array, period: Array, day: Array, count: int, rows: Array) -> Array:
+def _follow_records(load: Array, period: Array, day: Array, count: int, rows: Table[SystemRow]) -> Array:
     """Fill in which record each row sets. Returns the rows that hold the records before each row, and after the last."""
     holders = np.full((len(load) + 1, count), NONE)
     for row in range(len(load)):
@@ -74,12 +82,12 @@ def _follow_records(load: Array, period: Array, day: Array, count: int, rows: Ar
 
 
 @lean
-def pay_for_record(rows: Array, row: int, draws: Array, grid_kw: float) -> float:
+def pay_for_record(rows: Table[SystemRow], row: int, draws: Array, grid_kw: float) -> float:
     now = rows[row]
     if now.record == NONE:
         return 0.0
-    displaced_kw = draws[int(now.record)] * now.displaces
-    draws[int(now.record)] = grid_kw
+    displaced_kw = draws[now.record] * now.displaces
+    draws[now.record] = grid_kw
     return now.rate * (grid_kw - displaced_kw)
 
 
@@ -93,13 +101,13 @@ class SystemPeaks:
             raise InputError("The trace's system_load never changes, so it has no peak. Give the whole grid's load.")
         self.day = trace.wall.normalize().as_unit("s").asi8 // 86_400
         self.period = self._period_of(trace.wall)
-        self.rows = np.zeros(len(trace), ROWS)
+        self.rows = SystemRow.zeros(len(trace))
         self.holders = _follow_records(self.load, self.period, self.day, rule.count, self.rows)
         self.idle_draws = np.where(self.holders == NONE, 0.0, idle_grid_kw[self.holders])
 
         sets = np.flatnonzero(self.rows["record"] != NONE)
         self.rows["rate"], self.rows["count"] = rule.rate, rule.count
-        displaced_kw = self.idle_draws[sets, self.rows["record"][sets].astype(int)]
+        displaced_kw = self.idle_draws[sets, self.rows["record"][sets]]
         self.rows["idle_charge"][sets] = rule.rate * (idle_grid_kw[sets] - displaced_kw)
 
     def _period_of(self, times: pd.DatetimeIndex) -> Array:
@@ -128,12 +136,12 @@ class SystemPeaks:
         latest = dict(zip(zip(self.period[sets], self.rows["record"][sets]), sets))
         return np.sort(np.array(list(latest.values()), int))
 
-    def add_to(self, program: Program, grid: Array, start: int, draws: Array | None) -> None:
+    def add_to(self, program: Program, grid: Array, start: int, draws: Array) -> None:
         """Charge the draws `grid`, which begin at row `start`. `draws` are those at the records then."""
         peaks = self.peaks_in(start, start + len(grid))
         program.pay(self.rule.rate, grid[peaks - start])
-        displaced = self.rows["record"][peaks[self.period[peaks] == self.period[start]]].astype(int)
-        found = self.idle_draws[start] if draws is None else draws * (self.holders[start] != NONE)
+        displaced = self.rows["record"][peaks[self.period[peaks] == self.period[start]]]
+        found = draws * (self.holders[start] != NONE)
         program.constant -= self.rule.rate * found[displaced].sum()
 
     def _days_left(self) -> Array:

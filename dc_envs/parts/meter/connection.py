@@ -4,26 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, Record, clamp, expanded, lean, records
+from dc_envs.core.compiling import expanded, lean
+from dc_envs.core.kernel import clamp
+from dc_envs.core.records import Numbers, R, Record, Table
 
 NO_LIMIT = 1e30
 
 
+class Connection(Record):
+    grid_limit_kw: float
+    export_kw: float
+    price_slope: float
+    export_discount: float  # per MWh: how much less an export earns than a purchase costs, the levy aside
+    unmet_price_per_mwh: float
+
+
 def connection_table(
     unmet_price_per_mwh: float, grid_limit_kw: float | None = None, export_kw: float = 0.0, price_slope: float = 0.0
-) -> Array:
-    return records(
+) -> Table[Connection]:
+    return Connection.table(
         grid_limit_kw=NO_LIMIT if grid_limit_kw is None else grid_limit_kw,
         export_kw=export_kw,
         price_slope=price_slope,
-        export_discount=0.0,  # per MWh: how much less an export earns than a purchase costs, the levy aside
         unmet_price_per_mwh=unmet_price_per_mwh,
     )
 
 
-def changing(connection: Record, grid_limit_kw: Array | float, export_discount: Array | float) -> Array:
+def changing(connection: Connection, grid_limit_kw: Numbers, export_discount: Numbers) -> Table[Connection]:
     """Copies of a connection for steps whose limit or export price changes. In an outage nothing is exported either."""
-    copies = np.full(np.broadcast_shapes(np.shape(grid_limit_kw), np.shape(export_discount), (1,)), connection)
+    copies = Connection.zeros(np.broadcast_shapes(np.shape(grid_limit_kw), np.shape(export_discount), (1,)))
+    copies[...] = connection
     copies["grid_limit_kw"] = np.minimum(grid_limit_kw, connection["grid_limit_kw"])
     copies["export_kw"] *= np.greater(grid_limit_kw, 0)
     copies["export_discount"] = export_discount
@@ -31,13 +41,13 @@ def changing(connection: Record, grid_limit_kw: Array | float, export_discount: 
 
 
 @expanded
-def at_step(connections: Array, step: int) -> Record:
+def at_step(connections: Table[R], step: int) -> R:
     """A table of connections has a row for each step, or one for all."""
     return connections[min(step, len(connections) - 1)]
 
 
 @lean
-def room_for_storage(connection: Record, net_kw: float) -> tuple[float, float]:
+def room_for_storage(connection: Connection, net_kw: float) -> tuple[float, float]:
     """The lowest and the highest power of a store: no discharge into nothing, no charge past the grid limit."""
     return -max(net_kw + connection.export_kw, 0.0), max(connection.grid_limit_kw - net_kw, 0.0)
 
@@ -54,7 +64,7 @@ class Bill(NamedTuple):
 
 
 @lean
-def bill(connection: Record, hours: float, net_kw: float, price: float, levy: float) -> Bill:
+def bill(connection: Connection, hours: float, net_kw: float, price: float, levy: float) -> Bill:
     """One step's bill, short of a tariff's charges.
 
     `price` is what a MWh from the grid costs; `levy` is its carbon part, which exports forgo."""

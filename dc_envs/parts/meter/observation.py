@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import Feature, Field
+from dc_envs.core.records import Array
 from dc_envs.data.features import PRICE_SCALE
 from dc_envs.parts.meter.billing import HOURS_A_MONTH, Billing
 from dc_envs.parts.meter.charges import FLAT

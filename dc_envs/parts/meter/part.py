@@ -5,21 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from dc_envs.core.arrays import Fields, scalars
-from dc_envs.core.kernel import Array, records
 from dc_envs.core.layout import Feature, Field, View
+from dc_envs.core.records import Array, Table
 from dc_envs.data import features
 from dc_envs.data.trace import Trace
-from dc_envs.parts.horizon import Horizon, Outlook
+from dc_envs.parts.ahead import Ahead
+from dc_envs.parts.horizon import Outlook
 from dc_envs.parts.meter import coincident
 from dc_envs.parts.meter.billing import Billing
 from dc_envs.parts.meter.charges import FLOOR, PEAKS, no_charges
 from dc_envs.parts.meter.charges_program import add_charges
-from dc_envs.parts.meter.coincident import SystemPeaks
-from dc_envs.parts.meter.connection import NO_LIMIT, changing, connection_table
+from dc_envs.parts.meter.coincident import SystemPeaks, SystemRow
+from dc_envs.parts.meter.connection import NO_LIMIT, Connection, changing, connection_table
 from dc_envs.parts.meter.observation import tariff_features
 from dc_envs.parts.meter.program import GridPlan
 from dc_envs.parts.meter.settings import MeterConfig
-from dc_envs.parts.meter.step import MeterTables
+from dc_envs.parts.meter.step import MeterTables, Signals
 from dc_envs.parts.meter.tariffs.reading import parse_tariff
 from dc_envs.parts.meter.tariffs.tariff import flat_charge
 from dc_envs.parts.meter.tiers import RATE
@@ -56,7 +57,7 @@ class Meter(Part):
         buy, sell = self._prices()
         self._connect(buy - sell)
         reference, spread = features.reference(buy + levy, trace.step_s)
-        self.signals = records(
+        self.signals = Signals.table(
             price=buy + levy,
             levy=levy,
             demand=trace.get("demand"),
@@ -162,21 +163,25 @@ class Meter(Part):
         if config.carbon_price_per_tonne:
             seen.append((Field("carbon_levy", "asinh", features.PRICE_SCALE), levy))
         if "export_price" in trace.columns and config.export_kw:
-            seen += features.with_history(Field("export_price", "price"), trace.columns["export_price"], step_s)
+            seen += features.with_history(
+                Field("export_price", "price", moves="apart"), trace.columns["export_price"], step_s
+            )
         if "grid_limit" in trace.columns:
             seen.append((Field("grid_limit_kw", "asinh", 2 * self.power_scale), self.connections["grid_limit_kw"]))
         if config.draw_limit:
             seen.append((Field("mean_draw_kw", "asinh", self.power_scale), self.signals["mean_draw"]))
         if config.tariff and self.billing:
             if "price" in trace.columns:
-                seen += features.with_history(Field("market_price", "price"), trace.columns["price"], step_s)
+                seen += features.with_history(
+                    Field("market_price", "price", moves="apart"), trace.columns["price"], step_s
+                )
             seen += tariff_features(self.billing, self.sells_at_own_price and "export_price" not in trace.columns)
         return seen + (self.system_peaks.features() if self.system_peaks else [])
 
     @property
     def tables(self) -> MeterTables:
         charges = self.billing.meter if self.billing else no_charges()
-        system = self.system_peaks.rows if self.system_peaks else np.zeros(0, coincident.ROWS)
+        system = self.system_peaks.rows if self.system_peaks else SystemRow.zeros(0)
         return MeterTables(self.connections, self.signals, charges, system, self.fields.at)
 
     def caveats(self) -> list[str]:
@@ -184,17 +189,17 @@ class Meter(Part):
             return []
         note = "Readings come late and there is no draw_limit, so nothing holds a surprise under the peak. Set draw_limit=True."
         is_exposed = self.config.meter_delay_steps and self.billing.has_demand_charges and not self.config.draw_limit
-        return self.billing.caveats() + [note] * bool(is_exposed)
+        return self.billing.caveats() + ([note] if is_exposed else [])
 
     def limit_action(self, seen: View, limit_kw: Array) -> Array:
         """The entry of the action that asks for a draw limit."""
         halvings = np.minimum((limit_kw - seen.mean_draw_kw) / self.power_scale, MOST_HALVINGS)
         return np.where(halvings < MOST_HALVINGS, 0.5 ** (1 + np.maximum(halvings, -1)), 0.0)
 
-    def connections_in(self, start: int, end: int) -> Array:
+    def connections_in(self, start: int, end: int) -> Table[Connection]:
         return self.connections[start:end] if len(self.connections) > 1 else self.connections
 
-    def usual_connection(self, rows: int) -> Array:
+    def usual_connection(self, rows: int) -> Table[Connection]:
         """As it mostly is in the first `rows` rows, for rules that take it to be fixed."""
         known = self.connections_in(0, max(rows, 1))
         usual = changing(self.rated, np.median(known["grid_limit_kw"]), np.median(known["export_discount"]))
@@ -220,18 +225,19 @@ class Meter(Part):
             rules = self.billing.meter.rules[0]
             state[:, self._registers(int(rules["banked_at"]))][:, int(rules["days_at"]) :] = 0
 
-    def hindsight(self, start: int, end: int, demand_share: float = 1.0) -> Outlook:
-        """The outlook of someone who knows these rows. The rest of the demand is another part's to plan."""
+    def hindsight(self, start: int, end: int) -> Outlook:
+        """The outlook of someone who knows these rows."""
         rows = self.signals[start:end]
-        net_kw = demand_share * rows["demand"] - rows["solar"]
-        return Outlook(rows["hours"], net_kw, rows["price"], rows["levy"], rows["reference"][-1])
+        return Outlook(
+            rows["hours"], rows["demand"] - rows["solar"], rows["price"], rows["levy"], rows["reference"][-1]
+        )
 
-    def plan(self, horizon: Horizon, start: int, seen: View | None = None) -> GridPlan:
-        """Bill a horizon that is known to begin at row `start`. `seen` is the observation there, if there is one."""
-        by_period = self.billing is not None and self.billing.prices_energy_by_period
-        draws = GridPlan(horizon, self.connections_in(start, start + horizon.shape[-1]), by_period)
-        if self.billing:
-            add_charges(horizon.program, self.billing, draws, start, seen, horizon.exact)
-        if self.system_peaks:
-            self.system_peaks.add_to(horizon.program, draws.grid, start, seen.record_draws_kw[0] if seen else None)
-        return draws
+    def plan(self, ahead: Ahead) -> None:
+        """Bill what the other parts draw. The charges of whole periods are added only where the rows are known."""
+        horizon, premises, start = ahead.horizon, ahead.premises, ahead.premises.start
+        by_period = start is not None and self.billing is not None and self.billing.prices_energy_by_period
+        draws = GridPlan(horizon, premises.connections, by_period)
+        if start is not None and self.billing:
+            add_charges(horizon.program, self.billing, draws, start, premises.observed, horizon.exact)
+        if start is not None and self.system_peaks:
+            self.system_peaks.add_to(horizon.program, draws.grid, start, premises.observed["record_draws_kw"])

@@ -4,45 +4,54 @@ A plain program may buy while it exports or spills, and the env does not allow i
 it out; they are binary in an exact horizon.
 """
 
-from typing import Any
-
 import numpy as np
 
-from dc_envs.core.kernel import Array, Record
+from dc_envs.core.records import Array
 from dc_envs.parts.horizon import Horizon
+from dc_envs.parts.meter.connection import Connection
 
 
 class GridPlan:
     """`connection` may have a row a step. If energy is priced `by_period`, a step's price is not all that it costs."""
 
-    def __init__(self, horizon: Horizon, connection: Record, by_period: bool = False) -> None:
+    def __init__(self, horizon: Horizon, connection: Connection | Array, by_period: bool = False) -> None:
         self.horizon, self.by_period = horizon, by_period
         program, shape, outlook, mwh = horizon.program, horizon.shape, horizon.outlook, horizon.mwh_per_kw
         loads = [*horizon.loads, *(store.load for store in horizon.stores)]
-        lowest_load: Any = outlook.net_kw + sum(load.least_kw for load in horizon.loads)
-        highest_load: Any = outlook.net_kw + sum(load.most_kw for load in horizon.loads)
+        lowest_load = outlook.net_kw + sum(load.least_kw for load in horizon.loads)
+        highest_load = outlook.net_kw + sum(load.most_kw for load in horizon.loads)
         lowest_draw = lowest_load + sum(store.load.least_kw for store in horizon.stores)
         highest_draw = highest_load + sum(store.load.most_kw for store in horizon.stores)
         self.most_grid_kw = np.minimum(np.maximum(highest_draw, 0), connection["grid_limit_kw"])
-        self.least_grid_kw = np.clip(lowest_draw, 0, self.most_grid_kw)
-        self.most_export_kw = np.clip(-lowest_draw, 0, connection["export_kw"])
+        self.least_grid_kw = np.minimum(np.maximum(lowest_draw, 0), self.most_grid_kw)
+        self.most_export_kw = np.minimum(np.maximum(-lowest_draw, 0), connection["export_kw"])
         self.most_spill_kw = np.maximum(-lowest_load - connection["export_kw"], 0)
         self.most_unmet_kw = np.maximum(highest_load - connection["grid_limit_kw"], 0)
         earned = outlook.price - outlook.levy - connection["export_discount"]
 
-        self.grid = program.variables(shape, 0, self.most_grid_kw, outlook.price * mwh)
+        self.grid = horizon.grid = program.variables(shape, 0, self.most_grid_kw, outlook.price * mwh)
         self.export = program.variables(shape, 0, self.most_export_kw, -earned * mwh)
         self.spill = program.variables(shape, 0, self.most_spill_kw)
         self.unmet = program.variables(shape, 0, self.most_unmet_kw, connection["unmet_price_per_mwh"] * mwh)
         supply = [(1, self.grid), (1, self.unmet), (-1, self.export), (-1, self.spill)]
         drawn = [(-coefficient, variables) for load in loads for coefficient, variables in load.terms]
         program.equate(supply + drawn, outlook.net_kw + sum(load.constant_kw for load in loads))
-        if np.any(connection["price_slope"]):
+        if np.count_nonzero(connection["price_slope"]):
             program.pay_square(connection["price_slope"] * mwh, self.grid)
 
-        self._rule_out_waste(connection, earned, lowest_draw, highest_load)
+        if horizon.exact or self._could_gain_by_waste(earned):
+            self._rule_out_waste(connection, earned, lowest_draw, highest_load)
 
-    def _rule_out_waste(self, connection: Record, earned: Array, lowest_draw: Array, highest_load: Array) -> None:
+    def _could_gain_by_waste(self, earned: Array) -> bool:
+        """A quick test, which most of a planner's programs fail."""
+        outlook = self.horizon.outlook
+        lowest = np.minimum(np.minimum(earned, outlook.price - outlook.levy), np.minimum(outlook.price, outlook.value))
+        is_odd = (lowest < 0) | (earned > outlook.price) | (self.most_unmet_kw > 0)
+        return bool(np.count_nonzero(is_odd)) or any(store.has_fees for store in self.horizon.stores)
+
+    def _rule_out_waste(
+        self, connection: Connection | Array, earned: Array, lowest_draw: Array, highest_load: Array
+    ) -> None:
         """Add the switches that are needed, and make them binary only at the steps where they are."""
         horizon, outlook, stores = self.horizon, self.horizon.outlook, self.horizon.stores
         sells, is_short = self.most_export_kw > 0, self.most_unmet_kw > 0

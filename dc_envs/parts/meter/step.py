@@ -4,30 +4,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.fields import COST, IDLE_COST, REWARD, Slot, named, slot, vector
-from dc_envs.core.kernel import Array, asinh, expanded, lean
+from dc_envs.core.compiling import compiled_lean, expanded, lean
+from dc_envs.core.fields import COST, IDLE_COST, STORED_VALUE, Slot, named, slot, vector
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.stepping import Display, show
 from dc_envs.parts.meter.charges import FLAT, ChargeTables, applies, paid_peak, read_meter, total
-from dc_envs.parts.meter.coincident import pay_for_record
-from dc_envs.parts.meter.connection import at_step, bill
+from dc_envs.parts.meter.coincident import SystemRow, pay_for_record
+from dc_envs.parts.meter.connection import Connection, at_step, bill
+
+
+class Signals(Record):
+    """What a site meets in one row of the trace."""
+
+    price: float  # per MWh from the grid, with the levy
+    levy: float
+    demand: float
+    solar: float
+    carbon: float
+    reference: float
+    hours: float
+    mean_draw: float  # over the last day, of a site that does nothing
+    reward_scale: float
+    power_scale: float
 
 
 class MeterTables(NamedTuple):
-    connections: Array
-    signals: Array  # a record for each row of the trace
+    connections: Table[Connection]
+    signals: Table[Signals]
     charges: ChargeTables
-    system: Array  # a record for each row if there is a coincident peak, and otherwise none
+    system: Table[SystemRow]  # a record for each row if there is a coincident peak, and otherwise none
     at: Array
 
 
 @expanded
 def _registers(meter: MeterTables, env: Slot) -> Array:
-    return vector(env.state, meter.at[0].state.registers, int(meter.charges.rules[0].state_size))
+    return vector(env.state, meter.at[0].state.registers, meter.charges.rules[0].state_size)
 
 
 @lean
 def _paid_draw(meter: MeterTables, env: Slot) -> float:
     """The most that can be drawn now without raising a peak that is charged for; 0 if there is none."""
-    count = int(meter.charges.rules[0].charges)
+    count = meter.charges.rules[0].charges
     least = np.inf if count else 0.0
     for charge in range(count):
         if applies(meter.charges.rows[env.row].charges, charge):
@@ -69,7 +86,7 @@ def run_meter(meter: MeterTables, env: Slot, load_kw: float, storage_kw: float, 
     if meter.charges.rules[0].charges:
         _add_charges(meter, env, paid.grid_kw, paid.export_kw)
     if len(meter.system):
-        draws = vector(env.state, meter.at[0].state.record_draws_kw, int(meter.system[0].count))
+        draws = vector(env.state, meter.at[0].state.record_draws_kw, meter.system[0].count)
         info.coincident_cost = pay_for_record(meter.system, env.row, draws, paid.grid_kw)
         env.out[COST] += info.coincident_cost
         env.out[IDLE_COST] += meter.system[env.row].idle_charge
@@ -96,26 +113,25 @@ def worth_of(meter: MeterTables, env: Slot, kwh: float) -> float:
 
 
 @lean
-def reward_saving(meter: MeterTables, env: Slot, gained_kwh: float) -> None:
-    """The reward is the step's saving, with the energy that the parts have put by, near unit scale."""
-    saving = env.out[IDLE_COST] - env.out[COST] + worth_of(meter, env, gained_kwh)
-    env.out[REWARD] = saving / meter.signals[env.row].reward_scale
+def put_by(meter: MeterTables, env: Slot, kwh: float) -> None:
+    """Count energy that a part has stored, or work that it has caught up on."""
+    env.out[STORED_VALUE] += worth_of(meter, env, kwh)
 
 
 @lean
-def observe_meter(meter: MeterTables, env: Slot) -> None:
-    at, scale = meter.at[0].seen, meter.signals[0].power_scale
-    env.obs[at.peak_kw] = 0.0
-    for charge in range(int(meter.charges.rules[0].charges)):
+def observe_meter(meter: MeterTables, env: Slot, display: Display) -> None:
+    at, rules = meter.at[0].obs, meter.charges.rules[0]
+    display.obs[at.peak_kw] = 0.0
+    for charge in range(rules.charges):
         column = at.peak_kw if charge == FLAT else at.period_peaks_kw + charge - 1
-        env.obs[column] = asinh(paid_peak(meter.charges.rules[0], _registers(meter, env), charge) / scale)
-    for k in range(int(meter.system[0].count) if len(meter.system) else 0):
-        env.obs[at.record_draws_kw + k] = asinh(env.state[meter.at[0].state.record_draws_kw + k] / scale)
+        show(display, column, paid_peak(rules, _registers(meter, env), charge))
+    for k in range(meter.system[0].count if len(meter.system) else 0):
+        show(display, at.record_draws_kw + k, env.state[meter.at[0].state.record_draws_kw + k])
 
 
-@lean
+@compiled_lean
 def draw_limits(meter: MeterTables, clock: Array, state: Array, actions: Array, obs: Array, out: Array) -> int:
     """Write each env's `draw_limit_kw` to the first column of `out`."""
     for i in range(len(clock)):
-        out[i, 0] = draw_limit_kw(meter, slot(clock, state, actions, obs, out, i))
+        out[i, 0] = draw_limit_kw(meter, slot(clock, state, actions, out, i))
     return 0

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, lean
+from dc_envs.core.compiling import lean
+from dc_envs.core.records import Array
 from dc_envs.parts.meter.tariffs.tariff import Tiers
 
 START, RATE, BY_DAY, BY_KW = range(4)  # the columns of a table of tiers

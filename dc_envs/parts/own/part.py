@@ -9,7 +9,10 @@ import numpy as np
 
 from dc_envs.core.arrays import Fields, scalars
 from dc_envs.core.layout import Field
-from dc_envs.errors import InputError
+from dc_envs.core.linear import Linear
+from dc_envs.core.names import Names
+from dc_envs.errors import InputError, listing
+from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.part import Part
 
 MOST_NAMES = 64
@@ -20,6 +23,8 @@ def is_name(name: object) -> bool:
 
 
 class OwnPart(Part):
+    _runs_at_a_price = True
+
     def __init__(self, name: str, part: Part) -> None:
         self.name, self.part = name, part
         self.title = f"the part {name!r} ({type(part).__name__})"
@@ -72,6 +77,24 @@ class OwnPart(Part):
 
     def caveats(self) -> list[str]:
         return self.part.caveats()
+
+    def plan(self, ahead: Ahead) -> None:
+        """The user's, checked. Without one the part rests."""
+        if not self.has_plan:
+            return
+        ahead.trace = Names("ahead.trace", {name: ahead.premises.columns[name] for name in self.columns})
+        with self.blaming("plan"):
+            self.part.plan(ahead)  # type: ignore[attr-defined]
+            ahead.kw, ahead.cost = Linear.of(ahead.kw), Linear.of(ahead.cost)
+            np.broadcast_shapes(np.shape(ahead.kw.least), np.shape(ahead.cost.least), ahead.horizon.shape)
+            if missing := [name for name in self.actions if name not in ahead.actions]:
+                raise InputError(f"It gives no {listing(missing)}. Call ahead.act({missing[0]}=...).")
+            if missing := [name for name in self.worth if name not in ahead.states]:
+                raise InputError(f"The state {missing[0]!r} has a worth, so it needs ahead.state({missing[0]!r}, ...).")
+            if not np.all(ahead.kw.most - ahead.kw.least < 1e15):
+                raise InputError("ahead.kw has no bounds. Give each of its variables a low and a high.")
+        for name, worth in self.worth.items():
+            ahead.horizon.value_at_end(worth * ahead.states[name], worth * float(ahead.first(name)))
 
     def blamed(self, method: str, error: Exception) -> InputError:
         return InputError(f"In `{method}` of {self.title}: {error if isinstance(error, InputError) else repr(error)}")

@@ -2,41 +2,39 @@
 and back again. The arrays that a step sees are views of that bus and are made once, so a call costs little."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.fields import COST, REWARD, SETTLEMENT
-from dc_envs.core.kernel import END, ROW, Array, asinh, bound, clamp, lean, running
+from dc_envs.core.compiling import compiled_lean
+from dc_envs.core.fields import COST, SETTLEMENT, STORED_VALUE
+from dc_envs.core.kernel import END, ROW, bound, clamp, running
+from dc_envs.core.layout import Coding
+from dc_envs.core.names import Names
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.stepping import Display, show
 from dc_envs.core.timeline import Timeline
 from dc_envs.errors import InputError
-from dc_envs.parts.own.names import Names
 from dc_envs.parts.own.part import OwnPart
 
 ACTION, STATE, COLUMN, DRAW, PAYMENT, REPORT = range(6)  # what a row of the bus holds
 LOAD = 0  # the first row, which has no link: the site's load before its batteries
 ALL_FINITE = -1
-LINK = np.dtype(
-    [(name, np.int64) for name in ("kind", "column", "seen", "info")]
-    + [(name, float) for name in ("scale", "worth", "first")]
-)
 
 
-class Link(NamedTuple):
+class Link(Record):
     """Ties a row of the bus to its columns in the batch's arrays."""
 
     kind: int
-    column: int = 0
-    seen: int = 0
-    info: int = 0
-    scale: float = 1.0
-    worth: float = 0.0
-    first: float = 0.0
+    column: int
+    obs: int
+    info: int
+    worth: float
+    first: float
 
 
-@lean
+@compiled_lean
 def _gather(
-    links: Array,
+    links: Table[Link],
     columns: Array,
     bus: Array,
     load_at: int,
@@ -61,10 +59,11 @@ def _gather(
     return 0
 
 
-@lean
+@compiled_lean
 def _scatter(
-    links: Array,
+    links: Table[Link],
     reference: Array,
+    codings: Table[Coding],
     bus: Array,
     load_at: int,
     clock: Array,
@@ -75,7 +74,7 @@ def _scatter(
 ) -> int:
     """Also observes. Returns the place on the bus of a number that is not finite, if there is one."""
     for i in range(len(clock)):
-        is_running, row = running(clock, actions, i), clock[i, ROW]
+        is_running, row = len(actions) > 0 and running(clock, i), clock[i, ROW]
         for k, link in enumerate(links):
             value = bus[k + 1, i]
             if is_running and link.kind != ACTION and link.kind != COLUMN:
@@ -87,25 +86,25 @@ def _scatter(
                 elif link.kind == PAYMENT:
                     out[i, COST] += value
                 elif link.kind == STATE:
-                    out[i, REWARD] += link.worth * (value - state[i, link.column])
+                    out[i, STORED_VALUE] += link.worth * (value - state[i, link.column]) * reference[row] * 1e-3
                     state[i, link.column] = value
                     if row + 1 == clock[i, END]:
                         out[i, SETTLEMENT] += link.worth * (link.first - value) * reference[row] * 1e-3
-            if link.kind == STATE:
-                obs[i, link.seen] = asinh(state[i, link.column] / link.scale)
+            if link.kind == STATE and len(obs):
+                show(Display(obs[i], codings), link.obs, state[i, link.column])
     return ALL_FINITE
 
 
-def _links(own: OwnPart, column_names: list[str]) -> dict[str, Link]:
+def _links(own: OwnPart, column_names: list[str]) -> dict[str, Table[Link]]:
     """By the names that the part's step has for them."""
-    at = own.fields.at[0]
-    links = {f"action.{name}": Link(ACTION, at["action"][name]) for name in own.actions}
+    at, link = own.fields.at[0], Link.table
+    links = {f"action.{name}": link(kind=ACTION, column=at["action"][name]) for name in own.actions}
     for name, first in own.state.items():
-        places = at["state"][name], at["seen"][name], at["info"][name]
-        links[f"state.{name}"] = Link(STATE, *places, own.scale(name), own.worth.get(name, 0.0), first)
-    links |= {f"trace.{name}": Link(COLUMN, column_names.index(name)) for name in own.columns}
-    links |= {f"info.{name}": Link(REPORT, info=at["info"][name]) for name in own.info}
-    return links | {"kw": Link(DRAW, info=at["info"]["kw"]), "cost": Link(PAYMENT, info=at["info"]["cost"])}
+        places = {"column": at["state"][name], "obs": at["obs"][name], "info": at["info"][name]}
+        links[f"state.{name}"] = link(kind=STATE, worth=own.worth.get(name, 0.0), first=first, **places)
+    links |= {f"trace.{name}": link(kind=COLUMN, column=column_names.index(name)) for name in own.columns}
+    links |= {f"info.{name}": link(kind=REPORT, info=at["info"][name]) for name in own.info}
+    return links | {"kw": link(kind=DRAW, info=at["info"]["kw"]), "cost": link(kind=PAYMENT, info=at["info"]["cost"])}
 
 
 def _now(rows: dict[str, Array], hours: float, load_kw: Array) -> Names:
@@ -126,14 +125,16 @@ def _now(rows: dict[str, Array], hours: float, load_kw: Array) -> Names:
 
 
 class OwnSteps:
-    """Tied to one batch. It adds the parts' draws to the column `load_at` of `out`, and the kWh that they put by to its
-    reward. `columns` are those of the trace that any of them reads, and `reference` is the reference price."""
+    """Tied to one batch. It adds the parts' draws to the column `load_at` of `out`.
+
+    `columns` are those of the trace that any of them reads, and `reference` is the reference price."""
 
     def __init__(
         self,
         parts: Sequence[OwnPart],
         columns: dict[str, Array],
         reference: Array,
+        codings: Table[Coding],
         timeline: Timeline,
         load_at: int,
         clock: Array,
@@ -142,7 +143,7 @@ class OwnSteps:
         self.timeline, self.clock = timeline, clock
         by_part = [_links(own, list(columns)) for own in parts]
         self.owners = [(own, name) for own, links in zip(parts, by_part) for name in links]
-        links = np.array([tuple(link) for links in by_part for link in links.values()], LINK)
+        links = np.concatenate([link for links in by_part for link in links.values()])
         bus = np.zeros((1 + len(links), len(clock)))
         self.load_kw, rows = bus[LOAD], iter(bus[1:])
         self.steps = [
@@ -151,7 +152,7 @@ class OwnSteps:
         ]
         table = np.column_stack([*columns.values(), reference])
         self.gather = bound(_gather, links, table, bus, load_at, clock, state)
-        self.scatter = bound(_scatter, links, np.ascontiguousarray(reference), bus, load_at, clock, state)
+        self.scatter = bound(_scatter, links, np.ascontiguousarray(reference), codings, bus, load_at, clock, state)
 
     def __call__(self, actions: Array, obs: Array, out: Array) -> None:
         if len(actions):

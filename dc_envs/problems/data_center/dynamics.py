@@ -1,59 +1,58 @@
-"""The dynamics of DataCenter-v0: the fleet, the backlog, the battery and the meter in turn, and then the market."""
+"""The dynamics of the data center: the fleet, the backlog, the battery and the meter in turn, and then the market."""
 
-from dc_envs.core.fields import SETTLEMENT, named, slot
-from dc_envs.core.kernel import BAD_ACTION, ROW, Array, begin_step, compiled, put_features, running, tick
-from dc_envs.parts.backlog.step import BacklogTables, deferred_kwh, observe_backlog, run_backlog, waiting_kwh
+from typing import NamedTuple
+
+from dc_envs.core.compiling import lean
+from dc_envs.core.fields import SETTLEMENT, Slot, named
+from dc_envs.core.records import Array
+from dc_envs.core.stepping import Display, make_kernel
+from dc_envs.parts.backlog.step import BacklogTables, observe_backlog, run_backlog, waiting_kwh
 from dc_envs.parts.battery.step import BatteryTables, observe_battery, owed_kwh
 from dc_envs.parts.fleet.step import observe_fleet, run_fleet, unfinished_kwh
 from dc_envs.parts.fleet.tables import FleetTables, Queues
 from dc_envs.parts.market import MarketTables, observe_market, run_market
-from dc_envs.parts.meter.step import MeterTables, observe_meter, reward_saving, worth_of
-from dc_envs.problems.site import serve_load, supply_kw
+from dc_envs.parts.meter.step import MeterTables, observe_meter, put_by, worth_of
+from dc_envs.problems.site import metered_reward_scale, serve_load, supply_kw
 
 
-@compiled
-def step(
-    fleet: FleetTables,
-    backlog: BacklogTables,
-    battery: BatteryTables,
-    meter: MeterTables,
-    market: MarketTables,
-    all_on_kw: Array,
-    features: Array,
-    clock: Array,
-    state: Array,
-    servers: Array,
-    rings: Array,
-    memory: Array,
-    actions: Array,
-    obs: Array,
-    out: Array,
-) -> int:
-    if not begin_step(actions, out):
-        return BAD_ACTION
-    pue = fleet.rules[0].pue
-    ended = 0
-    for i in range(len(clock)):
-        env = slot(clock, state, actions, obs, out, i)
-        queues = Queues(servers[i], rings[i], memory[i])
-        if running(clock, actions, i):
-            now, billed = meter.signals[env.row], named(env.out, meter.at[0].info)
-            fleet_kw = pue * run_fleet(fleet, env, clock[i], queues)
-            run_backlog(backlog, env, meter.signals, supply_kw(battery, meter, env), fleet_kw)
-            deferred = deferred_kwh(backlog, env)
-            load_kw = now.demand - deferred / now.hours + fleet_kw
-            stored_kwh = serve_load(battery, meter, env, load_kw, now.demand + all_on_kw[env.row])
-            billed.energy_cost -= run_market(market, env, billed.grid_kw)
-            reward_saving(meter, env, stored_kwh - deferred)
-            if tick(clock, i):
-                queued_kwh = pue * unfinished_kwh(fleet, clock[i], queues) * (now.reference > 0)
-                left_kwh = owed_kwh(battery, 0, env) + waiting_kwh(backlog, env) + queued_kwh
-                env.out[SETTLEMENT] = worth_of(meter, env, left_kwh)
-                ended += 1
-        observe_battery(battery, 0, env)
-        observe_meter(meter, env)
-        observe_backlog(backlog, env)
-        observe_market(market, env)
-        observe_fleet(fleet, env, clock[i, ROW], queues.memory)
-    put_features(obs, features, clock)
-    return ended
+class DataCenterTables(NamedTuple):
+    fleet: FleetTables
+    backlog: BacklogTables
+    battery: BatteryTables
+    meter: MeterTables
+    market: MarketTables
+    all_on_kw: Array  # by row, what the fleet draws at a site that does nothing
+    queues: Queues
+
+
+@lean
+def advance(site: DataCenterTables, env: Slot) -> None:
+    battery, meter = site.battery, site.meter
+    now, billed = meter.signals[env.row], named(env.out, meter.at[0].info)
+    fleet_kw = site.fleet.rules[0].pue * run_fleet(site.fleet, env, site.queues)
+    deferred_kwh = run_backlog(site.backlog, env, meter.signals, supply_kw(battery, meter, env), fleet_kw)
+    put_by(meter, env, -deferred_kwh)
+    load_kw = now.demand - deferred_kwh / now.hours + fleet_kw
+    serve_load(battery, meter, env, load_kw, now.demand + site.all_on_kw[env.row])
+    billed.energy_cost -= run_market(site.market, env, billed.grid_kw)
+
+
+@lean
+def settle(site: DataCenterTables, env: Slot) -> None:
+    queued_kwh = 0.0
+    if site.meter.signals[env.row].reference > 0:
+        queued_kwh = site.fleet.rules[0].pue * unfinished_kwh(site.fleet, env, site.queues)
+    left_kwh = owed_kwh(site.battery, 0, env) + waiting_kwh(site.backlog, env) + queued_kwh
+    env.out[SETTLEMENT] = worth_of(site.meter, env, left_kwh)
+
+
+@lean
+def observe(site: DataCenterTables, env: Slot, display: Display) -> None:
+    observe_battery(site.battery, 0, env, display)
+    observe_meter(site.meter, env, display)
+    observe_backlog(site.backlog, env, display)
+    observe_market(site.market, env, display)
+    observe_fleet(site.fleet, env, site.queues, display)
+
+
+step = make_kernel(advance, settle, observe, metered_reward_scale)

@@ -1,12 +1,16 @@
 """DataCenter-v0 as a task."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from dc_envs.core.records import Array
 from dc_envs.data.features import trailing_mean
 from dc_envs.data.trace import Trace, hourly
 from dc_envs.errors import InputError
 from dc_envs.parts.backlog.part import Backlog
 from dc_envs.parts.fleet.part import Fleet
+from dc_envs.parts.fleet.tables import Queues
 from dc_envs.parts.fleet.workload import KWON_WORK, with_arrivals
 from dc_envs.parts.market import Market
 from dc_envs.problems.data_center import dynamics
@@ -47,7 +51,7 @@ class DataCenterTask(SiteTask[DataCenterConfig]):
         self.workload = fleet = Fleet(trace, config, config.pue)
         self.add_site(fleet.all_on_kw, days_ahead=2)
         battery, meter = self.battery, self.meter
-        self.backlog = backlog = Backlog(config, trace, self.power_scale)
+        self.backlog = self.by_name["backlog"] = backlog = Backlog(config, trace, self.power_scale)
         usual_kw = trailing_mean(trace.get("demand"), 7 * trace.steps_a_day)
         most_kw = 2 * usual_kw + fleet.draw_kw(fleet.size, fleet.size) + config.charge_kw
         self.market = market = Market(trace, most_kw * config.day_ahead, 2 * self.power_scale)
@@ -62,6 +66,7 @@ class DataCenterTask(SiteTask[DataCenterConfig]):
             "market": entries[market.fields],
         }
 
-    def tables(self) -> tuple[object, ...]:
-        parts = self.workload, self.backlog, self.battery, self.meter, self.market
-        return *(part.tables for part in parts), self.workload.all_on_kw
+    def tables(self, own_arrays: Sequence[Array]) -> dynamics.DataCenterTables:
+        fleet = self.workload
+        site = self.backlog.tables, self.battery.tables, self.meter.tables, self.market.tables
+        return dynamics.DataCenterTables(fleet.tables, *site, fleet.all_on_kw, Queues(*own_arrays))

@@ -1,4 +1,4 @@
-"""The dynamics of DayAhead-v0. A day's `flows` have a row for each of FLOW and a column for each of up to 25 hours.
+"""The dynamics of the day-ahead problem. A day's `flows` have a row for each of FLOW and a column for each of up to 25 hours.
 
 Doing nothing still runs the battery, so each env has a second state: that of a site which has taken the zero action.
 """
@@ -7,19 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.fields import COST, IDLE_COST, REWARD, SETTLEMENT, Slot, named, positions, slot, vector
-from dc_envs.core.kernel import (
-    BAD_ACTION,
-    Array,
-    Record,
-    begin_step,
-    clamp,
-    compiled,
-    lean,
-    put_features,
-    running,
-    tick,
-)
+from dc_envs.core.compiling import compiled, expanded, lean
+from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, STORED_VALUE, Slot, named, positions, vector
+from dc_envs.core.kernel import clamp
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.stepping import Display, make_kernel
 from dc_envs.parts.battery.step import (
     BatteryTables,
     battery_power,
@@ -38,22 +30,60 @@ FLOW = positions(
 )
 
 
+class ShiftRules(Record):
+    shift_hours: int
+    shift_window_hours: int
+    shift_share: float
+
+
+class Day(Record):
+    first: int  # its rows of the trace
+    stop: int
+    reference: float
+    reward_scale: float
+
+
+class Hour(Record):
+    price: float
+    day_ahead: float
+    demand: float
+    solar: float
+    clock: int
+    forecast: float  # of the net demand
+    most: float  # kW that can be committed
+
+
 class DayTables(NamedTuple):
-    rules: Array
-    days: Array
-    signals: Array  # by hour
+    battery: BatteryTables
+    rules: Table[ShiftRules]
+    days: Table[Day]
+    signals: Table[Hour]
     at: Array
+    idle_state: Array  # of the batch, by env
+
+
+@expanded
+def hours_of(tables: DayTables, env: Slot) -> Table[Hour]:
+    day = tables.days[env.row]
+    return tables.signals[day.first : day.stop]
 
 
 @compiled
-def decide(rule: Record, rows: Array, action: Array) -> tuple[Array, Array]:
+def idle_twin(tables: DayTables, env: Slot) -> Slot:
+    """The site that takes the zero action."""
+    state = tables.idle_state[env.number]
+    return Slot(env.number, env.row, env.clocks, state, np.zeros_like(env.action), np.zeros_like(env.out))
+
+
+@compiled
+def decide(rule: ShiftRules, rows: Table[Hour], action: Array) -> tuple[Array, Array]:
     """Each hour's commitment and whether its load may be shifted, from an action by the hour on the clock."""
     marked = np.zeros(24, np.bool_)
-    for hour in np.argsort(-action[24:], kind="mergesort")[: int(rule.shift_hours)]:
+    for hour in np.argsort(-action[24:], kind="mergesort")[: rule.shift_hours]:
         marked[hour] = action[24 + hour] > 0
     committed, shiftable = np.empty(len(rows)), np.zeros(len(rows))
     for t, now in enumerate(rows):
-        hour = int(now.clock)
+        hour = now.clock
         share = clamp(action[hour], -1.0, 1.0)
         committed[t] = now.forecast + share * (now.most - now.forecast if share > 0 else now.forecast)
         shiftable[t], marked[hour] = marked[hour], False  # an hour that repeats is marked once
@@ -69,7 +99,9 @@ def _cheapest(rows: Array, first: int, last: int) -> float:
 
 
 @compiled
-def play(battery: BatteryTables, env: Slot, rule: Record, rows: Array, committed: Array, shiftable: Array) -> Array:
+def play(
+    battery: BatteryTables, env: Slot, rule: ShiftRules, rows: Table[Hour], committed: Array, shiftable: Array
+) -> Array:
     """The causal recourse. It knows the day-ahead prices and the present hour, and nothing later.
 
     A shortfall in a marked hour is put off if a later hour in the window has a lower day-ahead price than real time now.
@@ -78,7 +110,7 @@ def play(battery: BatteryTables, env: Slot, rule: Record, rows: Array, committed
     flows = np.zeros((len(FLOW), SLOTS))
     waiting = np.zeros(SLOTS)
     cells = battery.cells[0]
-    window = int(rule.shift_window_hours)
+    window = rule.shift_window_hours
     mean_price = may_wait = 0.0
     for now in rows:
         mean_price += now.day_ahead / len(rows)
@@ -127,12 +159,12 @@ def _bill(rows: Array, flows: Array) -> tuple[float, float, float]:
 def close(tables: DayTables, env: Slot, idle: Slot, flows: Array, idle_flows: Array, gained_kwh: float) -> None:
     """Bill a day whose batteries have run. `gained_kwh` is how much more the level rose than the idle site's."""
     day, at = tables.days[env.row], tables.at[0]
-    rows = tables.signals[int(day.first) : int(day.stop)]
+    rows = hours_of(tables, env)
     info = named(env.out, at.info)
     info.day_ahead_cost, info.real_time_cost, info.waste_cost = _bill(rows, flows)
     env.out[COST] += info.day_ahead_cost + info.real_time_cost + info.waste_cost
     env.out[IDLE_COST] = idle.out[COST] + sum(_bill(rows, idle_flows))
-    env.out[REWARD] = (env.out[IDLE_COST] - env.out[COST] + gained_kwh * day.reference * 1e-3) / day.reward_scale
+    env.out[STORED_VALUE] = gained_kwh * day.reference * 1e-3
     info.hours = len(rows)
     info.end_level_kwh = flows[FLOW.level_kwh, len(rows) - 1]
     for t, now in enumerate(rows):
@@ -142,49 +174,47 @@ def close(tables: DayTables, env: Slot, idle: Slot, flows: Array, idle_flows: Ar
     vector(env.out, at.info.committed_kw, flows.size)[:] = flows.ravel()
 
 
-@compiled
+@lean
 def lead_kwh(battery: BatteryTables, env: Slot, idle: Slot) -> float:
     """How much fuller the battery is than the idle site's."""
     return level_of(battery, 0, env) - level_of(battery, 0, idle)
 
 
 @compiled
-def end_day(battery: BatteryTables, tables: DayTables, env: Slot, clock: Array, i: int) -> bool:
-    is_last = tick(clock, i)
-    if is_last:
-        env.out[SETTLEMENT] = owed_kwh(battery, 0, env) * tables.days[env.row].reference * 1e-3
-    return is_last
+def run_powers(battery: BatteryTables, env: Slot, powers: Array) -> None:
+    """Run the battery for an hour at each."""
+    for power in powers:
+        run_battery(battery, 0, env, 1.0, power)
 
 
 @compiled
-def step(
-    battery: BatteryTables,
-    tables: DayTables,
-    features: Array,
-    clock: Array,
-    state: Array,
-    idle_state: Array,
-    actions: Array,
-    obs: Array,
-    out: Array,
-) -> int:
-    if not begin_step(actions, out):
-        return BAD_ACTION
-    rule = tables.rules[0]
-    zero_action, idle_out = np.zeros(48), np.empty(out.shape[1])
-    ended = 0
-    for i in range(len(clock)):
-        env = slot(clock, state, actions, obs, out, i)
-        if running(clock, actions, i):
-            day = tables.days[env.row]
-            rows = tables.signals[int(day.first) : int(day.stop)]
-            idle = Slot(env.row, idle_state[i], zero_action, env.obs, idle_out)
-            idle_out[:] = 0.0
-            lead_before = lead_kwh(battery, env, idle)
-            flows = play(battery, env, rule, rows, *decide(rule, rows, env.action))
-            idle_flows = play(battery, idle, rule, rows, *decide(rule, rows, idle.action))
-            close(tables, env, idle, flows, idle_flows, lead_kwh(battery, env, idle) - lead_before)
-            ended += end_day(battery, tables, env, clock, i)
-        observe_battery(battery, 0, env)
-    put_features(obs, features, clock)
-    return ended
+def advance(tables: DayTables, env: Slot) -> None:
+    battery, rule, rows, idle = tables.battery, tables.rules[0], hours_of(tables, env), idle_twin(tables, env)
+    lead_before = lead_kwh(battery, env, idle)
+    flows = play(battery, env, rule, rows, *decide(rule, rows, env.action))
+    idle_flows = play(battery, idle, rule, rows, *decide(rule, rows, idle.action))
+    close(tables, env, idle, flows, idle_flows, lead_kwh(battery, env, idle) - lead_before)
+
+
+@lean
+def already_advanced(tables: DayTables, env: Slot) -> None:
+    """With `recourse="optimal"` a solver plays the day, before the kernel runs."""
+
+
+@lean
+def settle(tables: DayTables, env: Slot) -> None:
+    env.out[SETTLEMENT] = owed_kwh(tables.battery, 0, env) * tables.days[env.row].reference * 1e-3
+
+
+@lean
+def observe(tables: DayTables, env: Slot, display: Display) -> None:
+    observe_battery(tables.battery, 0, env, display)
+
+
+@lean
+def reward_scale(tables: DayTables, row: int) -> float:
+    return tables.days[row].reward_scale
+
+
+step = make_kernel(advance, settle, observe, reward_scale)
+finish_step = make_kernel(already_advanced, settle, observe, reward_scale, follows_a_stage=True)

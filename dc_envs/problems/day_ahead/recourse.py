@@ -7,20 +7,18 @@ battery may charge and discharge in one hour.
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dc_envs.core.fields import Slot
-from dc_envs.core.kernel import Array
 from dc_envs.core.program import Program, shifted
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.program import BatteryPlan, Stored
-from dc_envs.parts.battery.step import run_battery
 from dc_envs.parts.horizon import Horizon, Outlook
 from dc_envs.parts.market import waste_price
 from dc_envs.problems.day_ahead.config import DayRules
-from dc_envs.problems.day_ahead.dynamics import FLOW, SLOTS
+from dc_envs.problems.day_ahead.dynamics import FLOW, SLOTS, run_powers
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.price)
 
-    def __getitem__(self, which: Any) -> "Scenarios":
+    def __getitem__(self, which: slice | Array | list[int]) -> "Scenarios":
         return Scenarios(self.day_ahead, self.price[which], self.demand[which], self.solar[which], self.value)
 
     def mean(self) -> "Scenarios":
@@ -86,7 +84,7 @@ def add_recourse(
     bought = program.variables(shape, cost=weight * scenarios.price / 1000)
     wasted = program.variables(shape, cost=weight * waste_price(scenarios.day_ahead) / 1000)
     spilled, waiting = program.variables(shape, 0, surplus), program.variables(shape, 0, allowed * (hour < last))
-    battery = Battery(rules).plan(horizon_of(program, scenarios, weight), stored)
+    battery = Battery(rules).add_to(horizon_of(program, scenarios, weight), stored)
     if battery.has_fees:
         battery.add_switches()  # as shares, so that the second stage stays a linear program
 
@@ -133,6 +131,5 @@ def optimal_flows(
     flows[FLOW.wasted_kw, hours] = solution[day.wasted[0]]
     flows[FLOW.shifted_kw, hours] = np.diff(solution[day.waiting[0]], prepend=0)
     flows[FLOW.level_kwh, hours] = solution[day.battery.level[0]].clip(rules.reserve_kwh, rules.capacity_kwh)
-    for power in day.battery.power(solution)[0]:
-        run_battery(battery.tables, 0, env, 1.0, power)
+    run_powers(battery.tables, env, day.battery.power(solution)[0])
     return flows

@@ -1,19 +1,19 @@
 """DayAhead-v0 as a task. Its trace is hourly, and its steps, splits and features are by the day."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members, scalars
-from dc_envs.core.fields import Slot
-from dc_envs.core.kernel import BAD_ACTION, END, ROW, Array, begin_step, records
+from dc_envs.core.fields import Slot, slot
+from dc_envs.core.kernel import BAD_ACTION, Kernel, Stepper, running
 from dc_envs.core.layout import Feature, Field
+from dc_envs.core.records import Array, Numbers
 from dc_envs.data import features
 from dc_envs.data.generate import site_trace
 from dc_envs.data.trace import Trace, hourly, split_at
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.part import Battery
-from dc_envs.parts.battery.step import BatteryTables
 from dc_envs.parts.part import Part
 from dc_envs.problems.day_ahead import dynamics
 from dc_envs.problems.day_ahead.config import DayAheadConfig
@@ -40,8 +40,8 @@ class DayAheadTask(Task[DayAheadConfig]):
     }
 
     @property
-    def kernel(self) -> Any:
-        return dynamics.step if self.config.recourse == "causal" else self._step_with_solver
+    def kernel(self) -> Kernel:  # type: ignore[override]
+        return dynamics.step if self.config.recourse == "causal" else dynamics.finish_step
 
     def generate(self) -> Trace:
         return site_trace(self.config.trace_days or 730, 60, self.config.trace_seed, day_ahead=True)
@@ -77,7 +77,7 @@ class DayAheadTask(Task[DayAheadConfig]):
         by_clock = np.searchsorted(np.maximum.accumulate(24 * day + clock), np.arange(24 * (len(edges) - 1)))
         by_clock = by_clock.clip(max=len(trace) - 1).reshape(-1, 24)
 
-        def yesterday(table: Array, first: Any) -> Array:
+        def yesterday(table: Array, first: Numbers) -> Array:
             return np.concatenate([np.broadcast_to(first, table[:1].shape), table[:-1]])
 
         def forecast(signal: Array) -> Array:
@@ -88,7 +88,7 @@ class DayAheadTask(Task[DayAheadConfig]):
         spread = yesterday(spread, 0.25 * abs(reference[0]) + 0.01)
         expected_demand, expected_solar = forecast(demand), forecast(solar)
         net, most = np.maximum(expected_demand - expected_solar, 0), 2 * expected_demand + config.charge_kw
-        self.signals = records(
+        self.signals = dynamics.Hour.table(
             price=price,
             day_ahead=ahead,
             demand=demand,
@@ -98,8 +98,10 @@ class DayAheadTask(Task[DayAheadConfig]):
             most=most[day, clock],
         )
         scale = spread * (expected_demand.mean(axis=1) + 1) * 6 / 1000
-        self.days = records(first=edges[:-1], stop=edges[1:], reference=reference, reward_scale=scale)
-        self.rules = records(**config.model_dump(include={"shift_hours", "shift_window_hours", "shift_share"}))
+        self.days = dynamics.Day.table(first=edges[:-1], stop=edges[1:], reference=reference, reward_scale=scale)
+        self.rules = dynamics.ShiftRules.table(
+            **config.model_dump(include={"shift_hours", "shift_window_hours", "shift_share"})
+        )
 
         seen = features.calendar(np.zeros(len(net)), np.asarray(trace.wall.day_of_week)[edges[:-1]])[1:]
         seen += features.reference_features(reference, spread)
@@ -130,39 +132,34 @@ class DayAheadTask(Task[DayAheadConfig]):
         by_hour = [name for name, field in self.layout.fields.items() if field.shape == (24,)]
         self.members = Members(by_hour, np.arange(48).reshape(2, 24).T)
 
-    def tables(self) -> tuple[object, ...]:
-        return self.battery.tables, dynamics.DayTables(self.rules, self.days, self.signals, self.purchases.fields.at)
+    def tables(self, own_arrays: Sequence[Array]) -> dynamics.DayTables:
+        at, [idle_state] = self.purchases.fields.at, own_arrays
+        return dynamics.DayTables(self.battery.tables, self.rules, self.days, self.signals, at, idle_state)
 
-    def _step_with_solver(
-        self,
-        battery: BatteryTables,
-        tables: dynamics.DayTables,
-        features: Array,
-        clock: Array,
-        state: Array,
-        idle_state: Array,
-        actions: Array,
-        obs: Array,
-        out: Array,
-    ) -> int:
-        """The kernel for `recourse="optimal"`, which solves a linear program for each env."""
-        if not begin_step(actions, out):
-            return BAD_ACTION
-        ended = 0
-        for i in np.flatnonzero(clock[:, ROW] < clock[:, END]).tolist() if len(actions) else ():
-            env = Slot(clock[i, ROW], state[i], actions[i], obs[i], out[i])
-            idle = Slot(env.row, idle_state[i], np.zeros(48), env.obs, np.zeros_like(env.out))
-            lead_before = dynamics.lead_kwh(battery, env, idle)
-            flows, idle_flows = self._solve_day(env), self._solve_day(idle)
-            dynamics.close(tables, env, idle, flows, idle_flows, dynamics.lead_kwh(battery, env, idle) - lead_before)
-            ended += dynamics.end_day(battery, tables, env, clock, i)
-        dynamics.step(
-            battery, tables, features, clock, state, idle_state, actions[:0], obs, out[:0]
-        )  # it only observes
-        return ended
+    def stepper(self, clock: Array, state: tuple[Array, ...]) -> Stepper:
+        kernel, tables = super().stepper(clock, state), self.tables(state[1:])
+        if self.config.recourse == "causal":
+            return kernel
+
+        def step(actions: Array, obs: Array, out: Array) -> int:
+            if not np.isfinite(actions).all():
+                return BAD_ACTION
+            out[:] = 0.0
+            for i in range(len(actions)):
+                if running(clock, i):
+                    self._advance_with_solver(tables, slot(clock, state[0], actions, out, i))
+            return kernel(actions, obs, out)
+
+        return step
+
+    def _advance_with_solver(self, tables: dynamics.DayTables, env: Slot) -> None:
+        idle = dynamics.idle_twin(tables, env)
+        lead_before = dynamics.lead_kwh(tables.battery, env, idle)
+        flows, idle_flows = self._solve_day(env), self._solve_day(idle)
+        dynamics.close(tables, env, idle, flows, idle_flows, dynamics.lead_kwh(tables.battery, env, idle) - lead_before)
 
     def _solve_day(self, env: Slot) -> Array:
         day = self.days[env.row]
-        rows = self.signals[int(day["first"]) : int(day["stop"])]
+        rows = self.signals[day.first : day.stop]
         committed, shiftable = dynamics.decide(self.rules[0], rows, env.action)
-        return optimal_flows(self.config, self.battery, env, rows, committed, shiftable, day["reference"])
+        return optimal_flows(self.config, self.battery, env, rows, committed, shiftable, day.reference)

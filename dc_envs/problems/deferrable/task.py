@@ -1,9 +1,15 @@
 """DeferrableLoad-v0 as a task."""
 
-from dc_envs.parts.backlog.part import Backlog
+from collections.abc import Sequence
+
+from dc_envs.core.records import Array
+from dc_envs.parts.backlog.part import Backlog, BacklogSettings
 from dc_envs.problems.deferrable import dynamics
-from dc_envs.problems.deferrable.config import DeferrableConfig
-from dc_envs.problems.site import SiteTask
+from dc_envs.problems.site import SiteConfig, SiteTask
+
+
+class DeferrableConfig(SiteConfig, BacklogSettings):
+    """Those of its battery, its meter and its backlog."""
 
 
 class DeferrableTask(SiteTask[DeferrableConfig]):
@@ -19,8 +25,8 @@ class DeferrableTask(SiteTask[DeferrableConfig]):
     def build(self) -> None:
         self.trace.need("demand", "holds the work to be deferred (or set demand_kw)")
         self.add_site()
-        self.backlog = Backlog(self.config, self.trace, self.power_scale)
+        self.backlog = self.by_name["backlog"] = Backlog(self.config, self.trace, self.power_scale)
         self.lay_out([self.battery, self.meter, self.backlog], acting=[self.battery, self.backlog, self.meter])
 
-    def tables(self) -> tuple[object, ...]:
-        return self.backlog.tables, self.battery.tables, self.meter.tables
+    def tables(self, own_arrays: Sequence[Array]) -> dynamics.DeferrableTables:
+        return dynamics.DeferrableTables(self.backlog.tables, self.battery.tables, self.meter.tables)

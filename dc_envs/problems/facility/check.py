@@ -4,13 +4,12 @@ import numpy as np
 
 from dc_envs.core.batch import Batch
 from dc_envs.core.fields import COST, SETTLEMENT
-from dc_envs.core.kernel import Array
-from dc_envs.core.layout import View
-from dc_envs.core.program import NoSolution, SolverFailure
+from dc_envs.core.linear import Linear
+from dc_envs.core.records import Array
+from dc_envs.core.solver import NoSolution, SolverFailure
 from dc_envs.errors import InputError
-from dc_envs.parts.horizon import Horizon
-from dc_envs.problems.facility.program import Expected, FacilityPlan
 from dc_envs.problems.facility.task import FacilityTask
+from dc_envs.problems.site_plan import SitePlan, first_observed
 
 STEPS, EPISODES = 48, 6
 PRICE_FACTORS = (1, 4, 20, 100)  # so that a plan has a use for a part that is dear to run
@@ -52,21 +51,18 @@ def check_step(task: FacilityTask, windows: Array, actions: Array) -> Array:
 
 def check_plan(task: FacilityTask, start: int, end: int, random_cost: float) -> None:
     window = np.array([[start, end]])
-    seen = View(task.layout, Batch.over(task, window).observe())
-    horizon = Horizon(task.meter.hindsight(start, end), exact=True)
-    plan = FacilityPlan(task, horizon, Expected.in_hindsight(task, start, end), seen)
-    task.meter.plan(horizon, start, seen)
+    plan = SitePlan.in_hindsight(task, start, end, first_observed(task, start))
     when = f"from {task.timeline.stamp(start)}"
     try:
-        solution = horizon.program.solve(seconds=60)
+        solution = plan.horizon.program.solve(seconds=60)
     except (NoSolution, SolverFailure) as error:
         raise InputError(f"The plan {when} has no solution, though doing nothing should be one. {error}") from None
 
     played = task.arrays.info(_played(task, window, plan.actions(solution)[:, None])[:, 0])
-    for name, own in plan.own.items():
-        planned = {
-            f"{name}_{field}": x.value(solution) for field, x in {"kw": own.kw, **own.states, "cost": own.cost}.items()
-        }
+    for own in task.own:
+        ahead = plan.by_part[own]
+        fields = {"kw": ahead.kw, **ahead.states, "cost": ahead.cost}
+        planned = {f"{own.name}_{field}": Linear.of(x).value(solution) for field, x in fields.items()}
         _require_same(
             task,
             start,

@@ -1,32 +1,25 @@
 """The keywords of Facility-v0."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from pydantic import field_serializer, field_validator
 
 from dc_envs.core.config import Settings
 from dc_envs.core.importing import load_class
 from dc_envs.errors import InputError, listing, unknown
-from dc_envs.parts.battery.settings import BatterySettings
-from dc_envs.parts.cooling.plant import CoolingSettings
+from dc_envs.parts.kinds import KINDS, kind_of
 from dc_envs.parts.meter.settings import MeterConfig
 from dc_envs.parts.own.part import OwnPart, is_name
 from dc_envs.parts.part import Part, settings_type
-from dc_envs.parts.throttle import ThrottleSettings
 
-KINDS: dict[str, type[Settings]] = {
-    "battery": BatterySettings,
-    "cooling": CoolingSettings,
-    "throttle": ThrottleSettings,
-}
 MOST_PARTS = 32
 
 
 def _part(name: str, given: Any) -> Settings | Part:
     """One of our parts as its settings, or a user's own as it is."""
-    if isinstance(given, Part | BatterySettings | CoolingSettings | ThrottleSettings):
-        return given
+    if isinstance(given, (Part, *(kind.settings for kind in KINDS.values()))):
+        return cast(Settings | Part, given)
     if isinstance(given, type) and issubclass(given, Part):
         return given()
     if given is not None and not isinstance(given, Mapping):
@@ -41,15 +34,12 @@ def _part(name: str, given: Any) -> Settings | Part:
         raise InputError(
             f"{unknown('part', kind, KINDS)} Under another name, give one as `kind`, or a class as my_module:Class."
         )
-    return KINDS[kind].parse(settings, f"parts.{name}.")
+    return KINDS[kind].settings.parse(settings, f"parts.{name}.")
 
 
 def _written(part: Settings | Part) -> dict[str, Any]:
     if isinstance(part, Settings):
-        return {
-            "kind": next(name for name, kind in KINDS.items() if isinstance(part, kind)),
-            **part.model_dump(mode="json"),
-        }
+        return {"kind": kind_of(part), **part.model_dump(mode="json")}
     kind = type(part)
     settings = {name: getattr(part, name) for name in settings_type(kind).model_fields}
     return {"kind": f"{kind.__module__}:{kind.__name__}", **settings}
@@ -71,8 +61,8 @@ class FacilityConfig(MeterConfig):
             if not is_name(name):
                 raise InputError(f"The part name {name!r} goes into the names of fields. Write it as ups or battery_2.")
         parts = {name: _part(name, part) for name, part in given.items()}
-        for kind in ("cooling", "throttle"):
-            if len(names := [name for name, part in parts.items() if isinstance(part, KINDS[kind])]) > 1:
+        for kind in (name for name, kind in KINDS.items() if kind.is_in_hall):
+            if len(names := [name for name, part in parts.items() if isinstance(part, KINDS[kind].settings)]) > 1:
                 raise InputError(f"There is one hall, so one {kind} part at most; {listing(names)} are of that kind.")
         return parts
 

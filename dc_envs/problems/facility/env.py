@@ -6,7 +6,7 @@ from dc_envs.problems.facility.task import FacilityTask
 
 
 class FacilityEnv(Env):
-    """A hall of GPUs behind one meter, with any set of parts: batteries, cooling, a power cap, and your own.
+    """A hall of GPUs behind one meter, with any set of parts: batteries, cooling, a power cap, waiting work and your own.
 
     The action has the parts' entries in the order of `parts`, and zero is doing nothing.
 
@@ -15,12 +15,14 @@ class FacilityEnv(Env):
     | a battery's | a share of `discharge_kw` (below 0) or of `charge_kw` (above 0) |
     | cooling's | a share of `tank_kw` out of the chilled-water tank (below 0) or into it (above 0) |
     | the throttle's | above 0, a share of the deepest cut in the GPUs' power |
+    | a backlog's | work to run, as in DeferrableLoad-v0 |
     | last, with `draw_limit` | a grid draw that the batteries hold the site under, as in Storage-v0 |
 
     | Observation | Unit |
     |---|---|
     | `battery_level_kwh`, `battery_segments_kwh` | kWh. A part's fields begin with its name |
     | `cooling_tank_kwh`, `cooling_kw_per_kw` | kWh of cold; the electricity that a kW of cold takes now |
+    | `backlog_kwh`, `backlog_due_kwh`, `backlog_oldest_hours` | as in DeferrableLoad-v0 |
     | `temperature`, `temperature_history`, `humidity`, `humidity_history` | degrees Celsius; percent, for a water-cooled plant |
     | `day_of_year` | from 1 |
 

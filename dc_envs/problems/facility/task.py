@@ -1,39 +1,40 @@
 """Facility-v0 as a task."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from dc_envs.core.arrays import Fields
 from dc_envs.core.config import Settings
-from dc_envs.core.kernel import BAD_ACTION, Array, Stepper, bound
+from dc_envs.core.kernel import BAD_ACTION, Stepper, bound
 from dc_envs.core.layout import Feature, Field
+from dc_envs.core.records import Array
 from dc_envs.data.features import day_of_year, with_history
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError, listing
-from dc_envs.parts.battery.part import Battery, tables_of
-from dc_envs.parts.battery.settings import BatterySettings
-from dc_envs.parts.cooling.part import Cooling, CoolingTables, no_cooling
-from dc_envs.parts.cooling.plant import CoolingSettings
+from dc_envs.parts.cooling.part import Cooling
+from dc_envs.parts.kinds import KINDS, Neighbourhood, kind_of, tables_by_kind
 from dc_envs.parts.own.part import OwnPart
 from dc_envs.parts.own.step import OwnSteps
 from dc_envs.parts.part import Part
-from dc_envs.parts.throttle import Throttle, ThrottleSettings, ThrottleTables, no_throttle
+from dc_envs.parts.throttle import Throttle
 from dc_envs.problems.facility.config import FacilityConfig
-from dc_envs.problems.facility.dynamics import run_hall, run_supply
+from dc_envs.problems.facility.dynamics import Hall, Supply, run_hall, run_supply
 from dc_envs.problems.site import MeteredTask
 
 COLUMN_SCALE = 10.0  # of a column that a user's part reads
 
 
 def _prefixed(part: str, field: str) -> str:
+    if field == "backlog_kwh" and part == "backlog":
+        return field
     return f"{part}_{field.removeprefix('battery_')}"
 
 
 class FacilityTask(MeteredTask[FacilityConfig]):
     problem = "facility"
     config_type = FacilityConfig
-    cooling: Cooling | None = None
-    throttle: Throttle | None = None
+    kernel = staticmethod(run_supply)
 
     def generate(self) -> Trace:
         trace = super().generate()
@@ -41,24 +42,21 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         return replace(trace, columns=columns, generated=tuple(columns))
 
     def _made(self, name: str, given: Settings | Part) -> Part:
-        part: Part
-        if isinstance(given, BatterySettings):
-            part = Battery(given)
-        elif isinstance(given, CoolingSettings):
-            part = self.cooling = Cooling(given, self.trace)
-        elif isinstance(given, ThrottleSettings):
-            part = self.throttle = Throttle(given)
+        if isinstance(given, Part):
+            part: Part = OwnPart(name, given)
         else:
-            assert isinstance(given, Part)
-            part = OwnPart(name, given)
+            kind = KINDS[kind_of(given)]
+            if kind.is_in_hall:
+                self.trace.need("demand", "is the hall's IT load (or set demand_kw)")
+            part = kind.make(given, Neighbourhood(self.trace, list(self.config.parts.values())))
         part.fields.public_name = partial(_prefixed, name)
         return part
 
     def build(self) -> None:
         self.by_name = {name: self._made(name, given) for name, given in self.config.parts.items()}
         self.parts = parts = list(self.by_name.values())
-        if self.cooling or self.throttle:
-            self.trace.need("demand", "is the hall's IT load (or set demand_kw)")
+        self.cooling = next((part for part in parts if isinstance(part, Cooling)), None)
+        self.throttle = next((part for part in parts if isinstance(part, Throttle)), None)
         self.own = [part for part in parts if isinstance(part, OwnPart)]
         if unplanned := [own.name for own in self.own if not own.has_plan]:
             self.why_no_oracle = f"There is no oracle, and so no score, without a `plan` in {listing(unplanned)}."
@@ -75,7 +73,8 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         teams = {name: self.arrays.entries[part.fields] for name, part in self.by_name.items()}
         teams.setdefault("meter", []).extend(self.arrays.entries[self.meter.fields])
         self.teams = {name: entries for name, entries in teams.items() if entries}
-        self.panels = {"Price per MWh": ["price"], "Power, kW": ["grid_kw", *(f"{name}_kw" for name in self.by_name)]}
+        powers = [f"{name}_kw" for name in self.by_name if f"{name}_kw" in self.arrays.columns]
+        self.panels = {"Price per MWh": ["price"], "Power, kW": ["grid_kw", *powers]}
         if stores := [name for name in self.arrays.columns if name.endswith("_kwh")]:
             self.panels = {**self.panels, "Stored, kWh": stores}
 
@@ -83,15 +82,16 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         """What several parts may share: the date, the weather, and other columns of the trace."""
         features = [] if self.system_peaks else [day_of_year(self.trace)]
         features += self.cooling.weather if self.cooling else []
-        self.fields_of_columns = {field.name: field.name for field, _ in features if field.name in self.trace.columns}
+        fields: dict[str, str] = {field.name: field.name for field, _ in features if field.name in self.trace.columns}
         for own in self.own:
             for name in own.columns:
                 values = self.trace.need(name, f"{own.title} reads")
                 if name == "system_load":
                     raise InputError(f"system_load is known only a step late, so {own.title} cannot read it.")
-                if name not in self.fields_of_columns:
-                    self.fields_of_columns[name] = field = f"trace_{name}"
+                if name not in fields:
+                    fields[name] = field = f"trace_{name}"
                     features += with_history(Field(field, "asinh", COLUMN_SCALE), values, self.step_s)
+        self.fields_of_columns = fields
         return features
 
     def field_of(self, column: str) -> tuple[str, int] | None:
@@ -101,20 +101,19 @@ class FacilityTask(MeteredTask[FacilityConfig]):
     def equipment_kw(self) -> tuple[float, float]:
         return super().equipment_kw()[0], self.config.export_kw
 
-    def tables(self) -> tuple[ThrottleTables, CoolingTables]:
-        return (
-            self.throttle.tables if self.throttle else no_throttle(),
-            self.cooling.tables if self.cooling else no_cooling(),
-        )
+    def tables(self, own_arrays: Sequence[Array]) -> Supply:
+        return Supply(**tables_by_kind(Supply._fields, self.parts), meter=self.meter.tables, idle_kw=self.idle_kw)
 
     def stepper(self, clock: Array, state: tuple[Array, ...]) -> Stepper:
-        load_at = int(self.meter.fields.at["info"]["demand_kw"][0])
-        hall = bound(run_hall, *self.tables(), self.signals, load_at, clock, *state)
-        supply = bound(
-            run_supply, tables_of(self.batteries), self.meter.tables, self.idle_kw, self.features, clock, *state
-        )
-        columns = {name: self.trace.columns[name] for own in self.own for name in own.columns}
-        own = self.own and OwnSteps(self.own, columns, self.signals["reference"], self.timeline, load_at, clock, *state)
+        tables = Hall(**tables_by_kind(Hall._fields, self.parts), signals=self.signals, meter_at=self.meter.fields.at)
+        hall = bound(run_hall, tables, clock, *state)
+        supply = super().stepper(clock, state)
+        own = None
+        if self.own:
+            columns = {name: self.trace.columns[name] for part in self.own for name in part.columns}
+            load_at = int(self.meter.fields.at["info"]["demand_kw"][0])
+            reference, codings = self.signals["reference"], self.arrays.codings
+            own = OwnSteps(self.own, columns, reference, codings, self.timeline, load_at, clock, *state)
 
         def step(actions: Array, obs: Array, out: Array) -> int:
             if hall(actions, obs, out) == BAD_ACTION:

@@ -1,24 +1,14 @@
-"""The dynamics of GeoLoadBalancing-v0: the batteries draw load to their sites, the rest is placed, and each site pays."""
+"""The dynamics of several sites: the batteries draw load to their sites, the rest is placed, and each site pays."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.fields import COST, IDLE_COST, REWARD, SETTLEMENT, Slot, named, slot, vector
-from dc_envs.core.kernel import (
-    BAD_ACTION,
-    END,
-    START,
-    Array,
-    asinh,
-    begin_step,
-    clamp,
-    lean,
-    put_features,
-    read_ahead,
-    running,
-    tick,
-)
+from dc_envs.core.compiling import lean
+from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, STORED_VALUE, Slot, named, vector
+from dc_envs.core.kernel import END, START, clamp, read_ahead
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.stepping import Display, make_kernel, show
 from dc_envs.parts.battery.step import (
     BatteryTables,
     asked_share,
@@ -29,25 +19,54 @@ from dc_envs.parts.battery.step import (
     run_battery,
     share_to_fill,
 )
-from dc_envs.parts.meter.connection import bill, room_for_storage
+from dc_envs.parts.meter.connection import Connection, bill, room_for_storage
+
+
+class Link(Record):
+    """One site's."""
+
+    transfer: float  # per MWh of load that is sent there
+    capacity: float
+    nearest: int  # in the table's order, the sites by their cost of transfer
+
+
+class NetworkRow(Record):
+    demand: float
+    hours: float
+    idle_cost: float
+    idle_migration: float
+    migration_price: float
+    reward_scale: float
+    end_full: int
+
+
+class SiteRow(Record):
+    price: float
+    levy: float
+    solar: float
+    carbon: float
+    reference: float
+    cheapest: int  # in the row's order, the sites by their price with transfer
 
 
 class Network(NamedTuple):
-    links: Array  # by site
-    connection: Array  # one for all sites
-    rows: Array  # by row of the trace
-    signals: Array  # by row and site
+    batteries: BatteryTables
+    links: Table[Link]
+    connection: Table[Connection]  # one for all sites
+    rows: Table[NetworkRow]
+    signals: Array  # a SiteRow by row and site
     at: Array
 
 
 @lean
-def _discharge_into_load(batteries: BatteryTables, network: Network, env: Slot, steps_left: float) -> float:
+def _discharge_into_load(network: Network, env: Slot, steps_left: float) -> float:
     """Set each battery's power. One that discharges draws load to its site, the nearest first. Returns what is left."""
+    batteries = network.batteries
     links, now, here = network.links, network.rows[env.row], network.signals[env.row]
     load = vector(env.out, network.at[0].info.load_kw, len(links))
     unplaced = now.demand
     for k in range(len(links)):
-        j = int(links[k].nearest)
+        j = links[k].nearest
         cells, level, share = batteries.cells[j], level_of(batteries, j, env), asked_share(batteries, j, env)
         if steps_left < np.inf:
             share = max(share, share_to_fill(cells, now.hours, level, steps_left))
@@ -75,7 +94,7 @@ def _place(network: Network, env: Slot, unplaced: float) -> float:
         load[j] += taken
         unplaced -= taken
     for k in range(count):
-        cheap = int(here[k].cheapest)
+        cheap = here[k].cheapest
         taken = clamp(links[cheap].capacity - load[cheap], 0.0, unplaced)
         load[cheap] += taken
         unplaced -= taken
@@ -83,8 +102,9 @@ def _place(network: Network, env: Slot, unplaced: float) -> float:
 
 
 @lean
-def _operate(batteries: BatteryTables, network: Network, env: Slot, unmet_kw: float) -> float:
-    """Run the batteries and bill each site. Returns the change in the worth of the stored energy."""
+def _operate(network: Network, env: Slot, unmet_kw: float) -> None:
+    """Run the batteries and bill each site."""
+    batteries = network.batteries
     now, here, at = network.rows[env.row], network.signals[env.row], network.at[0]
     connection, count, mwh = network.connection[0], len(network.links), now.hours * 1e-3
     load, last_load = vector(env.out, at.info.load_kw, count), vector(env.state, at.state.load_kw, count)
@@ -115,41 +135,37 @@ def _operate(batteries: BatteryTables, network: Network, env: Slot, unmet_kw: fl
     info.migration_cost = now.migration_price * info.moved_kw * mwh
     info.unmet_cost = connection.unmet_price_per_mwh * unmet_kw * mwh
     env.out[COST] += energy + carbon + transfer + info.migration_cost + info.unmet_cost
-    return stored
+    env.out[STORED_VALUE] = stored
 
 
 @lean
-def step(
-    batteries: BatteryTables,
-    network: Network,
-    features: Array,
-    clock: Array,
-    state: Array,
-    actions: Array,
-    obs: Array,
-    out: Array,
-) -> int:
-    if not begin_step(actions, out):
-        return BAD_ACTION
-    at, count = network.at[0], len(network.links)
-    ended = 0
-    for i in range(len(clock)):
-        read_ahead(network.signals, clock, i)
-        read_ahead(network.rows, clock, i)
-        env = slot(clock, state, actions, obs, out, i)
-        if running(clock, actions, i):
-            now = network.rows[env.row]
-            steps_left = clock[i, END] - env.row - 1 if now.end_full else np.inf
-            unplaced_kw = _discharge_into_load(batteries, network, env, steps_left)
-            stored = _operate(batteries, network, env, _place(network, env, unplaced_kw))
-            env.out[IDLE_COST] = now.idle_cost + (now.idle_migration if env.row > clock[i, START] else 0.0)
-            env.out[REWARD] = (env.out[IDLE_COST] - env.out[COST] + stored) / now.reward_scale
-            if tick(clock, i):
-                for j in range(count):
-                    env.out[SETTLEMENT] += owed_kwh(batteries, j, env) * network.signals[env.row, j].reference * 1e-3
-                ended += 1
-        for j in range(count):
-            observe_battery(batteries, j, env)
-            env.obs[at.seen.load_kw + j] = asinh(env.state[at.state.load_kw + j] / network.rows[0].power_scale)
-    put_features(obs, features, clock)
-    return ended
+def advance(network: Network, env: Slot) -> None:
+    read_ahead(network.signals, env.clocks, env.number)
+    read_ahead(network.rows, env.clocks, env.number)
+    now, clock = network.rows[env.row], env.clocks[env.number]
+    steps_left = clock[END] - env.row - 1 if now.end_full else np.inf
+    unplaced_kw = _discharge_into_load(network, env, steps_left)
+    _operate(network, env, _place(network, env, unplaced_kw))
+    env.out[IDLE_COST] = now.idle_cost + (now.idle_migration if env.row > clock[START] else 0.0)
+
+
+@lean
+def settle(network: Network, env: Slot) -> None:
+    for j in range(len(network.links)):
+        env.out[SETTLEMENT] += owed_kwh(network.batteries, j, env) * network.signals[env.row, j].reference * 1e-3
+
+
+@lean
+def observe(network: Network, env: Slot, display: Display) -> None:
+    at = network.at[0]
+    for j in range(len(network.links)):
+        observe_battery(network.batteries, j, env, display)
+        show(display, at.obs.load_kw + j, env.state[at.state.load_kw + j])
+
+
+@lean
+def reward_scale(network: Network, row: int) -> float:
+    return network.rows[row].reward_scale
+
+
+step = make_kernel(advance, settle, observe, reward_scale)

@@ -1,13 +1,13 @@
 """GeoLoadBalancing-v0 as a task."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members, scalars
 from dc_envs.core.config import per_item
-from dc_envs.core.kernel import Array, joined, records
 from dc_envs.core.layout import Field, check_features
+from dc_envs.core.records import Array, Numbers
 from dc_envs.data import features
 from dc_envs.data.generate import Generator, blank
 from dc_envs.data.trace import Trace
@@ -17,6 +17,7 @@ from dc_envs.parts.meter.connection import NO_LIMIT, connection_table
 from dc_envs.parts.part import Part
 from dc_envs.problems.geo import dynamics
 from dc_envs.problems.geo.config import GeoConfig
+from dc_envs.problems.site import Site
 from dc_envs.problems.task import Task
 
 COSTS = ("energy_cost", "carbon_cost", "transfer_cost", "migration_cost", "unmet_cost")
@@ -77,7 +78,7 @@ class GeoTask(Task[GeoConfig]):
                 )
         return names
 
-    def per_site(self, keyword: str, default: Any = None) -> Array:
+    def per_site(self, keyword: str, default: Numbers | None = None) -> Array:
         return per_item(self.config, keyword, self.names, default)
 
     def by_site(self, signal: str) -> Array:
@@ -89,10 +90,10 @@ class GeoTask(Task[GeoConfig]):
         count, mwh = len(self.names), self.hours / 1000
         self.battery = battery = Battery.at_sites(config, self.names)
         self.connection = connection_table(config.unmet_price_per_mwh)
-        self.sites = joined(battery.cells, self.connection)
+        self.sites = Site.joined(battery.cells, self.connection)
         transfer = self.per_site("transfer_cost_per_mwh", np.linspace(0, 6, count))
         capacity = self.per_site("site_capacity_kw", NO_LIMIT)
-        self.links = records(transfer=transfer, capacity=capacity, nearest=transfer.argsort(kind="stable"))
+        self.links = dynamics.Link.table(transfer=transfer, capacity=capacity, nearest=transfer.argsort(kind="stable"))
 
         for name in self.names if config.carbon_price_per_tonne else ():
             trace.need(f"carbon_{name}", "a carbon price needs")
@@ -104,21 +105,22 @@ class GeoTask(Task[GeoConfig]):
         delivered = price + transfer
         reference, spread = features.reference(delivered.min(axis=1), self.step_s)
         cheapest, worth = delivered.argsort(axis=1, kind="stable"), reference[:, None] - transfer
-        self.signals = records(price=price, levy=levy, solar=solar, carbon=carbon, reference=worth, cheapest=cheapest)
+        self.signals = dynamics.SiteRow.table(
+            price=price, levy=levy, solar=solar, carbon=carbon, reference=worth, cheapest=cheapest
+        )
 
         idle = fill(demand, capacity, cheapest)
         change = np.diff(idle, axis=0, prepend=idle[:1])
         idle_moved_kw = (np.abs(change).sum(axis=1) - np.abs(change.sum(axis=1))) / 2
         paid = (price * np.maximum(idle - solar, 0) + transfer * idle).sum(axis=1)
         self.power_scale = battery.rated_kw or 1000.0
-        self.rows = records(
+        self.rows = dynamics.NetworkRow.table(
             demand=demand,
             hours=self.hours,
             idle_cost=(paid + config.unmet_price_per_mwh * np.maximum(demand - capacity.sum(), 0)) * mwh,
             idle_migration=config.migration_cost_per_mwh * mwh * idle_moved_kw,
             migration_price=config.migration_cost_per_mwh,
             reward_scale=spread * self.power_scale * mwh / 2,
-            power_scale=self.power_scale,
             end_full=config.end_full,
         )
 
@@ -144,6 +146,6 @@ class GeoTask(Task[GeoConfig]):
         self.teams = dict(zip(self.names, entries.tolist()))
         self.members = Members([name for name in PER_SITE if name in self.layout.fields], entries)
 
-    def tables(self) -> tuple[object, ...]:
-        network = dynamics.Network(self.links, self.connection, self.rows, self.signals, self.routes.fields.at)
-        return self.battery.tables, network
+    def tables(self, own_arrays: Sequence[Array]) -> dynamics.Network:
+        at = self.routes.fields.at
+        return dynamics.Network(self.battery.tables, self.links, self.connection, self.rows, self.signals, at)

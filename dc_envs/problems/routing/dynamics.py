@@ -1,4 +1,4 @@
-"""The dynamics of ServerRouting-v0.
+"""The dynamics of the routing problem.
 
 A request is served at the speed that its server had when it arrived. A server that slows down or goes off pays for
 the higher speed until those requests have left.
@@ -8,43 +8,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.fields import COST, IDLE_COST, REWARD, SETTLEMENT, named, vector
-from dc_envs.core.kernel import (
-    BAD_ACTION,
-    KEY,
-    ROW,
-    START,
-    Array,
-    Record,
-    asinh,
-    begin_step,
-    clamp,
-    compiled,
-    lean,
-    put_features,
-    running,
-    tick,
-    uniform,
-)
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, Slot, named, vector
+from dc_envs.core.kernel import KEY, START, clamp, uniform
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.stepping import Display, make_kernel, show
 from dc_envs.parts.fleet.formulas import flow, late_share, noisy, put_class, requests_at
-from dc_envs.parts.fleet.queues import PER_CLASS, WEIGHTED, Routes, preload, serve
+from dc_envs.parts.fleet.queues import PER_CLASS, WEIGHTED, Routes, Server, preload, serve
 from dc_envs.parts.fleet.requests import REAL, interval_stream, shape_work
 
 SLOWEST = 0.1  # of its top speed; a server asked for less is off
 SERVED, LATE, SOJOURN, QUEUE, SUMS = range(5)  # what formulas add up over a class's servers, and their number
 
 
+class RoutingRules(Record):
+    seconds: float
+    switch_cost: float
+    filler: int
+    uses_formulas: int
+    queue_limit: float
+    utilisation: float  # this and the next two are the target that filler makes up
+    mean: float
+    square: float
+
+
+class Machine(Record):
+    top_speed: float
+    fixed_kw: float
+    kw_per_speed: float
+
+
+class RoutingRow(Record):
+    price: float
+    reference: float
+    idle_cost: float
+    reward_scale: float
+    offered_load: float
+
+
 class RoutingTables(NamedTuple):
-    rules: Array
-    machines: Array
+    rules: Table[RoutingRules]
+    machines: Table[Machine]
     capacities: Array  # by server and resource
     needs: Array  # by class and resource
     classes: Array  # with room for each server's filler
     rates: Array  # by row and class
     times: Array  # with `starts`, the snapshots of queues that a starting server is loaded from
     starts: Array
-    signals: Array
+    signals: Table[RoutingRow]
     at: Array
+    servers: Array  # of the batch, by env
+    rings: Array
 
 
 @compiled
@@ -82,7 +96,7 @@ def _take(room: Array, need: Array) -> bool:
 
 
 @compiled
-def _add_filler(target: Record, speeds: Array, routes: Routes, classes: Array, rates: Array) -> None:
+def _add_filler(target: RoutingRules, speeds: Array, routes: Routes, classes: Array, rates: Array) -> None:
     """Bring each server's arrival rate and its first two moments of work up to the target, where a distribution can."""
     count = len(rates) - len(speeds)
     missing = np.outer(target.utilisation * speeds / target.mean, np.array([1.0, target.mean, target.square]))
@@ -101,7 +115,7 @@ def _add_filler(target: Record, speeds: Array, routes: Routes, classes: Array, r
 
 
 @lean
-def _set_speed(server: Record, machine: Record, speed: float, start: float, seconds: float) -> float:
+def _set_speed(server: Server, machine: Machine, speed: float, start: float, seconds: float) -> float:
     """Set a server's speed for the interval, and return its mean power in kW."""
     # The share of the interval that earlier requests take.
     carried = clamp((server.free_at - start) / seconds, 0.0, 1.0)
@@ -124,7 +138,7 @@ def _unfinished_kwh(servers: Array, machines: Array, now: float) -> float:
 
 @lean
 def _estimate(
-    fleet: Record,
+    fleet: RoutingRules,
     servers: Array,
     classes: Array,
     rates: Array,
@@ -177,81 +191,88 @@ def _estimate(
     return penalty
 
 
+@lean
+def _start_of(tables: RoutingTables, env: Slot) -> float:
+    """In seconds from the start of the episode."""
+    return (env.row - env.clocks[env.number, START]) * tables.rules[0].seconds
+
+
+@lean
+def _set_speeds(tables: RoutingTables, env: Slot, speeds: Array) -> None:
+    """Follow the action, and report the power and the fees for switching that result."""
+    fleet, machines, at = tables.rules[0], tables.machines, tables.at[0]
+    start, info = _start_of(tables, env), named(env.out, at.info)
+    random = interval_stream(env.clocks[env.number, KEY], env.row + 1, 0)
+    started = 0
+    for j, server in enumerate(tables.servers[env.number]):
+        share = (min(env.action[at.action.speeds + j], 1.0) + 1) / 2
+        speeds[j] = share * machines[j].top_speed if share >= SLOWEST else 0.0
+        comes_on = speeds[j] > 0 and server.speed == 0
+        started += comes_on
+        info.servers_on += speeds[j] > 0
+        info.server_kw += _set_speed(server, machines[j], speeds[j], start, fleet.seconds)
+        if comes_on and fleet.filler:
+            random, draw = uniform(random)
+            preload(server, tables.rings[env.number, j], tables.times, tables.starts, 0, draw, start)
+    info.switch_cost = fleet.switch_cost * started * (start > 0)
+
+
 @compiled
-def step(
-    tables: RoutingTables,
-    features: Array,
-    clock: Array,
-    state: Array,
-    servers: Array,
-    rings: Array,
-    actions: Array,
-    obs: Array,
-    out: Array,
-) -> int:
-    if not begin_step(actions, out):
-        return BAD_ACTION
-    fleet, machines, needs, rates, at = tables.rules[0], tables.machines, tables.needs, tables.rates, tables.at[0]
-    hosts, count = len(machines), len(needs)
-    classes = tables.classes.copy()  # the fillers' entries are rewritten in every interval
-    speeds = np.empty(hosts)
-    stats = np.empty((len(PER_CLASS), count))
-    shares, sums = np.empty((count, hosts)), np.empty((count, SUMS))
-    ended = 0
-    for i in range(len(clock)):
-        if running(clock, actions, i):
-            row, key = clock[i, ROW], clock[i, KEY]
-            now = tables.signals[row]
-            start = (row - clock[i, START]) * fleet.seconds
-            info = named(out[i], at.info)
-            random = interval_stream(key, row + 1, 0)
-            started, power = 0, 0.0
-            for j, server in enumerate(servers[i]):
-                share = (min(actions[i, at.action.speeds + j], 1.0) + 1) / 2
-                speeds[j] = share * machines[j].top_speed if share >= SLOWEST else 0.0
-                comes_on = speeds[j] > 0 and server.speed == 0
-                started += comes_on
-                power += _set_speed(server, machines[j], speeds[j], start, fleet.seconds)
-                if comes_on and fleet.filler:
-                    random, draw = uniform(random)
-                    preload(server, rings[i, j], tables.times, tables.starts, 0, draw, start)
+def _serve_interval(tables: RoutingTables, env: Slot, speeds: Array) -> float:
+    """Route the requests and serve them. Returns the penalty for those that are late or refused."""
+    fleet, at, rates = tables.rules[0], tables.at[0], tables.rates[env.row]
+    servers, key, start = tables.servers[env.number], env.clocks[env.number, KEY], _start_of(tables, env)
+    hosts, count = len(speeds), len(rates)
+    routes = _routes(speeds, vector(env.action, at.action.weights, count * hosts), tables.needs, tables.capacities)
+    vectors = vector(env.out, at.info.arrivals, len(PER_CLASS) * count)
+    if fleet.uses_formulas:
+        random = interval_stream(key, env.row, REAL)
+        shares, sums = np.empty((count, hosts)), np.empty((count, SUMS))
+        return _estimate(fleet, servers, tables.classes, rates, routes, random, start, shares, sums, vectors)
+    classes, all_rates = tables.classes.copy(), np.zeros(count + hosts)  # the fillers' entries are rewritten
+    all_rates[:count] = rates
+    if fleet.filler:
+        _add_filler(fleet, speeds, routes, classes, all_rates)
+    stats = vectors.reshape(len(PER_CLASS), count)
+    return serve(
+        servers, tables.rings[env.number], classes, all_rates, routes, key, env.row, start, fleet.seconds, stats
+    )
 
-            routes = _routes(speeds, vector(actions[i], at.action.weights, count * hosts), needs, tables.capacities)
-            vectors = vector(out[i], at.info.arrivals, stats.size)
-            if fleet.uses_formulas:
-                random = interval_stream(key, row, REAL)
-                info.late_cost = _estimate(
-                    fleet, servers[i], classes, rates[row], routes, random, start, shares, sums, vectors
-                )
-            else:
-                all_rates = np.zeros(count + hosts)
-                all_rates[:count] = rates[row]
-                if fleet.filler:
-                    _add_filler(fleet, speeds, routes, classes, all_rates)
-                info.late_cost = serve(
-                    servers[i], rings[i], classes, all_rates, routes, key, row, start, fleet.seconds, stats
-                )
-                vectors[:] = stats.ravel()
 
-            info.servers_on = np.count_nonzero(speeds)
-            for j, server in enumerate(servers[i]):
-                if speeds[j] > 0:
-                    info.queue_length += server.area / fleet.seconds / info.servers_on
-            info.price = now.price
-            info.server_kw = power
-            info.offered_load = now.offered_load
-            info.energy_cost = power * fleet.seconds / 3.6e6 * now.price
-            info.switch_cost = fleet.switch_cost * started * (start > 0)
-            out[i, COST] = info.energy_cost + info.switch_cost + info.late_cost
-            out[i, IDLE_COST] = now.idle_cost
-            out[i, REWARD] = (now.idle_cost - out[i, COST]) / now.reward_scale
-            vector(out[i], at.info.speed, hosts)[:] = speeds
-            if tick(clock, i):
-                queued_kwh = _unfinished_kwh(servers[i], machines, start + fleet.seconds)
-                out[i, SETTLEMENT] = queued_kwh * max(now.reference, 0.0) * 1e-3
-                ended += 1
-        for j, server in enumerate(servers[i]):
-            obs[i, at.seen.speed + j] = server.speed / machines[j].top_speed
-            obs[i, at.seen.queue_length + j] = asinh(server.count / 3)
-    put_features(obs, features, clock)
-    return ended
+@lean
+def advance(tables: RoutingTables, env: Slot) -> None:
+    fleet, at, now = tables.rules[0], tables.at[0], tables.signals[env.row]
+    info, speeds = named(env.out, at.info), vector(env.out, at.info.speed, len(tables.machines))
+    _set_speeds(tables, env, speeds)
+    info.late_cost = _serve_interval(tables, env, speeds)
+    for j, server in enumerate(tables.servers[env.number]):
+        if speeds[j] > 0:
+            info.queue_length += server.area / fleet.seconds / info.servers_on
+    info.price = now.price
+    info.offered_load = now.offered_load
+    info.energy_cost = info.server_kw * fleet.seconds / 3.6e6 * now.price
+    env.out[COST] = info.energy_cost + info.switch_cost + info.late_cost
+    env.out[IDLE_COST] = now.idle_cost
+
+
+@lean
+def settle(tables: RoutingTables, env: Slot) -> None:
+    end = _start_of(tables, env) + tables.rules[0].seconds
+    queued_kwh = _unfinished_kwh(tables.servers[env.number], tables.machines, end)
+    env.out[SETTLEMENT] = queued_kwh * max(tables.signals[env.row].reference, 0.0) * 1e-3
+
+
+@lean
+def observe(tables: RoutingTables, env: Slot, display: Display) -> None:
+    at = tables.at[0].obs
+    for j, server in enumerate(tables.servers[env.number]):
+        show(display, at.speed + j, server.speed)
+        show(display, at.queue_length + j, server.count)
+
+
+@lean
+def reward_scale(tables: RoutingTables, row: int) -> float:
+    return tables.signals[row].reward_scale
+
+
+step = make_kernel(advance, settle, observe, reward_scale)

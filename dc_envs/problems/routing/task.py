@@ -1,16 +1,18 @@
 """ServerRouting-v0 as a task. Servers and classes that the keywords leave open are drawn from `instance_seed`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members, scalars
 from dc_envs.core.config import per_item
-from dc_envs.core.kernel import Array, records
 from dc_envs.core.layout import Field
+from dc_envs.core.records import Array, Table
 from dc_envs.data.features import trace_calendar
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
 from dc_envs.parts.fleet.queues import PER_CLASS, snapshots
-from dc_envs.parts.fleet.requests import CLASS, shape_work
+from dc_envs.parts.fleet.requests import RequestClass, shape_work
 from dc_envs.parts.fleet.workload import Workload, empty_queues, energy_price, request_trace, with_arrivals
 from dc_envs.parts.part import Part
 from dc_envs.problems.routing import dynamics
@@ -46,11 +48,13 @@ class RoutingTask(Task[RoutingConfig]):
     def default_work(self) -> tuple[Array, Array]:
         return self.draw(0, 1.5, 2.5, 1000), self.draw(1, 0.05, 0.3, 1000)
 
-    def machine_table(self) -> Array:
+    def machine_table(self) -> Table[dynamics.Machine]:
         names = [f"server_{j + 1}" for j in range(self.config.servers)]
         ranges = {"top_speed": (0.6, 1.0), "fixed_kw": (0.15, 0.25), "kw_per_speed": (0.08, 0.14)}
         drawn = {name: self.draw(2 + k, *ends, len(names)) for k, (name, ends) in enumerate(ranges.items())}
-        return records(**{name: per_item(self.config, name, names, values) for name, values in drawn.items()})
+        return dynamics.Machine.table(
+            **{name: per_item(self.config, name, names, values) for name, values in drawn.items()}
+        )
 
     def resources(self, keyword: str, drawn: Array) -> Array:
         amounts = getattr(self.config, keyword)
@@ -79,12 +83,12 @@ class RoutingTask(Task[RoutingConfig]):
             if not (need <= self.capacities).all(axis=1).any():
                 raise InputError(f"Class {name!r} needs {need.tolist()} and fits no server. Raise resource_capacity.")
 
-        target = np.zeros(1, CLASS)
+        target = RequestClass.zeros(1)
         shape_work(
             target[0], config.target_mean_work, config.target_second_moment / config.target_mean_work**2 - 1, False
         )
-        bank = snapshots(target[: int(config.filler)], config.target_utilisation, False, config.queue_limit)
-        fleet = records(
+        self.snapshots = snapshots(target[: int(config.filler)], config.target_utilisation, False, config.queue_limit)
+        self.rules = dynamics.RoutingRules.table(
             seconds=self.step_s,
             switch_cost=config.switch_cost,
             filler=config.filler,
@@ -96,7 +100,7 @@ class RoutingTask(Task[RoutingConfig]):
         )
         price, reference, unit, seen = energy_price(self.trace, config)
         full_kw = (machines["fixed_kw"] + machines["kw_per_speed"] * machines["top_speed"]).sum()
-        self.signals = records(
+        self.signals = dynamics.RoutingRow.table(
             price=price,
             reference=reference,
             idle_cost=price * full_kw * mwh,
@@ -108,7 +112,7 @@ class RoutingTask(Task[RoutingConfig]):
             Field("queue_length", "asinh", 3.0, (hosts,)),
         ]
         reported = scalars(*REPORTED) | dict.fromkeys(PER_CLASS._fields, (count,)) | {"speed": (hosts,)}
-        servers = Part.declaring(
+        self.servers = servers = Part.declaring(
             Fields(
                 own_arrays=empty_queues(hosts, config.queue_limit),
                 actions={"speeds": (hosts,), "weights": (count, hosts)},
@@ -120,10 +124,10 @@ class RoutingTask(Task[RoutingConfig]):
         self.lay_out([servers], acting=[servers])
         self.labels = load.names
         self.members = Members(["speed", "queue_length"], np.arange(self.action_size).reshape(-1, hosts).T)
-        classes = np.concatenate([load.classes, np.zeros(hosts, CLASS)])
-        self._tables = dynamics.RoutingTables(
-            fleet, machines, self.capacities, self.needs, classes, load.rates, *bank, self.signals, servers.fields.at
-        )
 
-    def tables(self) -> tuple[object, ...]:
-        return (self._tables,)
+    def tables(self, own_arrays: Sequence[Array]) -> dynamics.RoutingTables:
+        load, (servers, rings) = self.workload, own_arrays
+        classes = np.concatenate([load.classes, RequestClass.zeros(len(self.machines))])
+        fleet = self.rules, self.machines, self.capacities, self.needs
+        at = self.servers.fields.at
+        return dynamics.RoutingTables(*fleet, classes, load.rates, *self.snapshots, self.signals, at, servers, rings)

@@ -1,15 +1,22 @@
 """ServerSizing-v0 as a task."""
 
+from collections.abc import Sequence
+
 from dc_envs.core.arrays import Fields, scalars
-from dc_envs.core.kernel import records
+from dc_envs.core.records import Array
 from dc_envs.data.features import trace_calendar
 from dc_envs.data.trace import Trace
 from dc_envs.parts.fleet.part import Fleet
+from dc_envs.parts.fleet.settings import FleetConfig
+from dc_envs.parts.fleet.tables import Queues
 from dc_envs.parts.fleet.workload import KWON_WORK, energy_price, request_trace, with_arrivals
 from dc_envs.parts.part import Part
 from dc_envs.problems.sizing import dynamics
-from dc_envs.problems.sizing.config import SizingConfig
 from dc_envs.problems.task import Task
+
+
+class SizingConfig(FleetConfig):
+    """Those of its one part."""
 
 
 class SizingTask(Task[SizingConfig]):
@@ -36,7 +43,7 @@ class SizingTask(Task[SizingConfig]):
         self.workload = fleet = Fleet(self.trace, config)
         price, reference, unit, seen = energy_price(self.trace, config)
         scale = unit * config.servers * config.busy_kw * mwh / 2
-        self.signals = records(
+        self.signals = dynamics.SizingRow.table(
             price=price, reference=reference, idle_cost=price * fleet.all_on_kw * mwh, reward_scale=scale
         )
         self.supply = Part.declaring(
@@ -45,5 +52,5 @@ class SizingTask(Task[SizingConfig]):
         self.lay_out([self.supply, fleet], acting=[fleet])
         self.labels, self.members = fleet.names, fleet.members
 
-    def tables(self) -> tuple[object, ...]:
-        return self.workload.tables, self.signals, self.supply.fields.at
+    def tables(self, own_arrays: Sequence[Array]) -> dynamics.SizingTables:
+        return dynamics.SizingTables(self.workload.tables, self.signals, self.supply.fields.at, Queues(*own_arrays))

@@ -22,4 +22,5 @@ class StorageConfig(SiteConfig):
 
     @property
     def zeroed_columns(self) -> list[str]:
-        return super().zeroed_columns + ["solar"] * (self.solar_share == 0)
+        zeroed = super().zeroed_columns
+        return [*zeroed, "solar"] if self.solar_share == 0 else zeroed

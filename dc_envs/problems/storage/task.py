@@ -1,7 +1,9 @@
 """Storage-v0 as a task."""
 
 import warnings
+from collections.abc import Sequence
 
+from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
 from dc_envs.data.markov import MarkovModel
 from dc_envs.data.trace import Trace
@@ -47,5 +49,5 @@ class StorageTask(SiteTask[StorageConfig]):
         if self.config.actions:
             self.spaces.choices = choices(self.config.actions)
 
-    def tables(self) -> tuple[object, ...]:
-        return self.battery.tables, self.meter.tables
+    def tables(self, own_arrays: Sequence[Array]) -> dynamics.StorageTables:
+        return dynamics.StorageTables(self.battery.tables, self.meter.tables)

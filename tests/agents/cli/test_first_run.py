@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -72,22 +71,3 @@ def test_zones_are_known_without_the_systems_files():
     )
     script = "from dc_envs.files.zones import zone_named; zone_named('Europe/Berlin')"
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONTZPATH": ""}, check=True)
-
-
-def test_an_edit_to_a_callee_gives_compiled_code_a_new_name(tmp_path):
-    shutil.copytree(ROOT / "dc_envs", tmp_path / "dc_envs", ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copytree(
-        ROOT / "baselines/dc_baselines", tmp_path / "dc_baselines", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    script = "import dc_envs.problems.sizing.dynamics as a, dc_baselines.storage.exact as b; "
-    script += "print(a.step.__qualname__, b.schedule.__qualname__)"
-
-    def names():
-        return subprocess.run(
-            [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, check=True
-        ).stdout.split()
-
-    before = names()
-    for path in ("dc_envs/parts/fleet/tables.py", "dc_baselines/storage/moves.py"):
-        (tmp_path / path).write_text((tmp_path / path).read_text() + "# edited\n")
-    assert all(old != new for old, new in zip(before, names(), strict=True))

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from dc_agents import ForesightPolicy, SharedPolicy, VecForesight, compare, load_agent, make_vec_env, train
 from dc_agents.learning.experience import training_task
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import SB3Recipe
 from dc_envs import InputError
 from helpers import QUICK, TARIFF, play
 
@@ -88,7 +88,7 @@ def test_a_recipe_with_both_trains_and_loads(name, tmp_path):
 @pytest.mark.parametrize("augment", [[], ["rescale"]])
 def test_settings_without_formulas_train_on_the_simulator(name, settings, queues, augment):
     task = gym.make(f"dc_envs/{name}-v0", trace_days=30, step_minutes=60, episode_steps=3, **settings).task
-    recipe = Recipe(algorithm="ppo", formulas=True, augment=augment)
+    recipe = SB3Recipe(algorithm="ppo", formulas=True, augment=augment)
     assert training_task(task.past, recipe, 0).config.queues == queues
 
 

@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from dc_agents import ReplicaBuffer, VecReplicas, compare, load_agent, make_vec_env, train
 from dc_agents.learning.outputs import OutputShape
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import SB3Recipe
 from dc_agents.learning.sb3.smooth_peaks import USUAL_CUT, VecSmoothPeaks
 from dc_baselines import make_policy
 from dc_envs import InputError
@@ -57,7 +57,7 @@ def test_a_model_trained_on_replicas_loads_and_scores_for_any_number_of_envs(tmp
 
 def test_a_dead_zone_and_a_range():
     task = gym.make("dc_envs/DeferrableLoad-v0", trace_days=50).task
-    shape = OutputShape(Recipe(algorithm="ppo", dead_zone=0.5, action_range=[[-1, 1], [0.2, 1]]), task)
+    shape = OutputShape(SB3Recipe(algorithm="ppo", dead_zone=0.5, action_range=[[-1, 1], [0.2, 1]]), task)
     outputs = np.array([[-1, -1], [0.4, -0.4], [0.75, 1]])
     actions = np.array([[-1, 0.2], [0, 0.6], [0.5, 1]])
     assert shape.apply(outputs) == pytest.approx(actions)

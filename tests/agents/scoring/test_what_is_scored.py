@@ -6,6 +6,7 @@ import pytest
 import torch
 from gymnasium import wrappers
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common import callbacks, vec_env
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
@@ -221,6 +222,7 @@ def test_eval_callback_gets_the_statistics(wrap):
     buffer = dict(rollout_buffer_class=ReplicaBuffer, rollout_buffer_kwargs={"replicas": 2})
     trained(envs, ForesightPolicy, callback, policy_kwargs=ForesightPolicy.keywords(envs), **buffer)
     assert own.obs_rms.count > 60 and np.isfinite(callback.last_mean_reward)
+    assert callbacks.sync_envs_normalization is vec_env.sync_envs_normalization, "SB3 itself is left alone"
 
 
 def test_other_rows_than_the_tests_are_announced():

@@ -6,8 +6,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from dc_agents.learning.sb3.wiring import Wiring
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 
 
 class AgentView(VecEnvWrapper):

@@ -11,7 +11,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from dc_agents.learning.sb3.syncing import TrainingAid
-from dc_envs.core.kernel import ROW, Array
+from dc_envs.core.kernel import ROW
+from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
@@ -65,7 +66,7 @@ class VecForesight(TrainingAid):
 
     def step_async(self, actions: Array) -> None:
         self.next_rows = self._rows() + 1
-        self.venv.step_async(actions)
+        super().step_async(actions)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         obs, rewards, dones, infos = self.venv.step_wait()

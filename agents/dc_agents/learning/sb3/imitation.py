@@ -4,7 +4,7 @@ from typing import Any
 
 import torch
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 
 EPOCHS = 30
 

@@ -10,18 +10,20 @@ import numpy as np
 from dc_agents.learning.delegation import Delegation
 from dc_agents.learning.experience import demonstrations, fit_scaling
 from dc_agents.learning.learner import Arrays, Checkpoint, Learner, Search
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import SB3Recipe
 from dc_agents.learning.sb3.algorithms import algorithm_of
 from dc_agents.learning.sb3.wiring import Wiring
 from dc_baselines.registry import build
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
 
 
-class SB3Learner(Learner):
-    def __init__(self, task: AnyTask, recipe: Recipe) -> None:
+class SB3Learner(Learner[SB3Recipe]):
+    recipe_type = SB3Recipe
+
+    def __init__(self, task: AnyTask, recipe: SB3Recipe) -> None:
         super().__init__(task, recipe)
         self.wiring = Wiring(task, recipe)
         self.algorithm, self.adapter, self.choices = self.wiring.algorithm, self.wiring.adapter, self.wiring.choices
@@ -30,7 +32,7 @@ class SB3Learner(Learner):
         self.memory_size = sum(self._memory_sizes())
 
     @classmethod
-    def check(cls, recipe: Recipe) -> None:
+    def check(cls, recipe: SB3Recipe) -> None:
         algorithm = algorithm_of(recipe)
         if recipe.residual and not algorithm.continuous:
             raise InputError("A residual agent needs continuous actions. Drop `residual`, or use ppo, sac, td3 or a2c.")
@@ -44,7 +46,7 @@ class SB3Learner(Learner):
                 raise InputError(f"A falling learning_rate is two numbers, like [0.001, 0]; got {rates}.") from None
 
     @classmethod
-    def describe(cls, recipe: Recipe) -> str:
+    def describe(cls, recipe: SB3Recipe) -> str:
         parts = [f"first imitates {recipe.imitate}"] if recipe.imitate else []
         parts += [f"corrects {recipe.residual}"] if recipe.residual else []
         parts += ["is given mpc's forecast"] if recipe.forecasts else []
@@ -55,13 +57,14 @@ class SB3Learner(Learner):
         return f"{kind} that {' and '.join(parts)}" if parts else kind
 
     @classmethod
-    def check_hyperparameters(cls, recipe: Recipe) -> None:
+    def check_before_training(cls, recipe: SB3Recipe, task: AnyTask) -> None:
+        super().check_before_training(recipe, task)
         known = algorithm_of(recipe).defaults()
         for name in recipe.hyperparameters.keys() - known.keys():
             raise unknown(f"{recipe.algorithm} hyperparameter", name, known)
 
     @classmethod
-    def suggest(cls, recipe: Recipe, search: Search) -> dict[str, Any]:
+    def suggest(cls, recipe: SB3Recipe, search: Search) -> dict[str, Any]:
         values = algorithm_of(recipe).defaults() | recipe.hyperparameters
         moved: dict[str, Any] = {}
         rate = values.get("learning_rate")

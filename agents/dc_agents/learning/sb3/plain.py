@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveInt
 
-from dc_agents.learning.learner import MODEL_KEYS, SB3_KEYS, Arrays, Checkpoint, OwnLearner
+from dc_agents.learning.learner import Arrays, Checkpoint, OwnLearner
 from dc_agents.learning.recipe import Recipe
 from dc_envs.core.config import Positive, Settings
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 
 N_ENVS = 64
 CLIP, EPSILON = 10.0, 1e-8  # VecNormalize's defaults
@@ -29,9 +29,8 @@ class PlainSettings(Settings):
     learning_rate: Positive = 1e-3
 
 
-class PlainPPO(OwnLearner):
+class PlainPPO(OwnLearner[Recipe]):
     settings_type = PlainSettings
-    unused = (*SB3_KEYS, *MODEL_KEYS, "n_envs", "episode_steps", "forecasts", "reward_scale")
     searched = {"learning_rate": math.inf}
     statistics: Arrays  # of the observations
 

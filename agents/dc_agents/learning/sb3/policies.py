@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from dc_agents.learning.sb3.foresight import VecForesight
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 from dc_envs.unwrap import task_of

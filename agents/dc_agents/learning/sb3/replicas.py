@@ -14,7 +14,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv
 
 from dc_agents.learning.sb3.syncing import TrainingAid
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 
 # The share of a group's luck that stays in the critic's targets. With less, the critic attends more to what the actions

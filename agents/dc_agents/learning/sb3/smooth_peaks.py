@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from dc_envs.core.kernel import ROW, Array
+from dc_envs.core.kernel import ROW
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.meter.tiers import RATE
 from dc_envs.problems.site import MeteredTask

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from dc_envs.core.batch import Batch, time_limit
 from dc_envs.core.env import Env, decode
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.core.render import SHOWN_STEPS, check_mode, render
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask

@@ -7,10 +7,10 @@ import numpy as np
 
 from dc_agents.learning.inputs import Adapter
 from dc_agents.learning.outputs import OutputShape
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import ModelRecipe, SB3Recipe
 from dc_agents.learning.sb3.algorithms import algorithm_of
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import BOUND, View
+from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
@@ -19,13 +19,13 @@ DEFAULT_CHOICES = 5  # for an algorithm that needs discrete actions
 
 
 class Wiring:
-    def __init__(self, task: AnyTask, recipe: Recipe) -> None:
+    def __init__(self, task: AnyTask, recipe: SB3Recipe) -> None:
         self.task, self.recipe = task, recipe
         self.algorithm = algorithm_of(recipe)
         self.adapter = Adapter(task, recipe)
         self.choices = self._choices()
         if self.choices is not None:  # they are the actions themselves, also for a teacher's answers
-            self.adapter.output_shape = OutputShape(Recipe(algorithm=recipe.algorithm), task)
+            self.adapter.output_shape = OutputShape(ModelRecipe(algorithm=recipe.algorithm), task)
 
     def _choices(self) -> Array | None:
         """The action that each of the model's outputs stands for, if these are discrete."""

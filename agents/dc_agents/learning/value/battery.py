@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_baselines.storage.moves import (
+from dc_baselines.planning.moves import (
     MOST_CORNERS,
     best_share,
     greedy,
@@ -15,7 +15,8 @@ from dc_baselines.storage.moves import (
     step_cost,
 )
 from dc_baselines.storage.worth import costs_to_go
-from dc_envs.core.kernel import Array, compiled
+from dc_envs.core.compiling import compiled
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.step import next_level
 from dc_envs.parts.horizon import Outlook
 
@@ -61,6 +62,17 @@ def _realised(sites: Array, rows: Array, levels: Array, believed: Array, worn: A
     return out
 
 
+class TrainingSet(NamedTuple):
+    """A row for each battery and training row."""
+
+    inputs: Array
+    planned: Array  # the forecast's curve
+    thresholds: Array
+    deeper: Array  # by gap, what wear by depth takes off the threshold for selling
+    surprises: Array  # the errors of the price forecast
+    weights: Array
+
+
 class Situation(NamedTuple):
     """What a batch of observations says about one battery. The outlook's `value` is the reference price."""
 
@@ -71,8 +83,12 @@ class Situation(NamedTuple):
     site: Array  # for the networks: what lies ahead at this site, other than its price
     base: Array | None = None  # the worth per MWh that is to be corrected, if not the forecast's
 
+    @property
+    def reference(self) -> Array:
+        return np.asarray(self.outlook.value)
+
     def relative(self, prices: Array) -> Array:
-        return (prices - self.outlook.value[:, None]) / self.spread[:, None]
+        return (prices - self.reference[:, None]) / self.spread[:, None]
 
 
 @dataclass(frozen=True)
@@ -89,7 +105,7 @@ class ValuedBattery:
         return situation.relative(-np.diff(costs, axis=1) / np.diff(self.levels) * 1000)
 
     def costs(self, situation: Situation, curves: Array) -> Array:
-        per_mwh = curves * situation.spread[:, None] + situation.outlook.value[:, None]
+        per_mwh = curves * situation.spread[:, None] + situation.reference[:, None]
         return costs_to_go(self.levels, per_mwh)
 
     def planned(self, situation: Situation) -> Array:
@@ -97,7 +113,7 @@ class ValuedBattery:
         if situation.base is not None:
             return situation.relative(situation.base)
         return self.marginal(
-            situation, _planned(self.sites, situation.outlook.steps(), situation.outlook.value, self.levels)
+            situation, _planned(self.sites, situation.outlook.steps(), situation.reference, self.levels)
         )
 
     def realised(self, situation: Situation, believed: Array | None, fade: float = 0.0) -> Array:

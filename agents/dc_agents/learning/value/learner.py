@@ -2,23 +2,36 @@
 
 import math
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
+from pydantic import PositiveInt
 
-from dc_agents.learning.learner import MODEL_KEYS, SB3_KEYS, Arrays, Checkpoint, OwnLearner
+from dc_agents.learning.ensemble import EnsembleSettings, correction
+from dc_agents.learning.learner import Arrays, Checkpoint, OwnLearner
 from dc_agents.learning.recipe import Recipe
-from dc_agents.learning.value.battery import Situation, ValuedBattery
-from dc_agents.learning.value.ensemble import TrainingSet, correction
+from dc_agents.learning.value.battery import Situation, TrainingSet, ValuedBattery
 from dc_agents.learning.value.problems import batteries_of
-from dc_agents.learning.value.settings import ValueSettings
 from dc_baselines.storage.worth import wear_down_to
-from dc_envs.core.kernel import Array
+from dc_envs.core.config import Config, Positive, Share
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges, block_means
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 
 ROWS_AT_ONCE = 8192
+
+
+class ValueSettings(EnsembleSettings):
+    """The hyperparameters of `algorithm: value`."""
+
+    base: Literal["forecast", "gap_dp"] = "forecast"  # whose values the networks correct
+    rounds: PositiveInt = 3
+    trust: Share = 0.6  # how much of the learned correction is applied
+    clip: Positive = 10  # the largest correction to learn from, in spreads
+    softness: Positive = 0.25  # of the logistic loss, in spreads
+    hindsight_hours: Positive | None = None  # what happened gives way to the values believed, over about so long
 
 
 def network_inputs(battery: ValuedBattery, situation: Situation) -> tuple[Array, Array]:
@@ -30,12 +43,11 @@ def network_inputs(battery: ValuedBattery, situation: Situation) -> tuple[Array,
     return np.column_stack([*situation.history, own, situation.site]).astype(np.float32), planned
 
 
-class ValueLearner(OwnLearner):
+class ValueLearner(OwnLearner[Recipe]):
     """All of a task's batteries share one ensemble, whose arrays are `weights`."""
 
     settings_type = ValueSettings
     plans_for_peaks = False
-    unused = (*SB3_KEYS, *MODEL_KEYS)
     searched = dict.fromkeys(["input_noise", "learning_rate", "softness"], math.inf) | {
         "trust": 1,
         "weight_decay": math.inf,
@@ -54,7 +66,7 @@ class ValueLearner(OwnLearner):
         return "a planner with a learned value of stored energy (no SB3 model)"
 
     @classmethod
-    def seen_in_training(cls, recipe: Recipe) -> list[str]:
+    def seen_in_training(cls, recipe: Recipe, config: Config) -> list[str]:
         return ["what stored energy turned out to be worth"]
 
     def act(self, seen: View) -> Array:
@@ -77,7 +89,10 @@ class ValueLearner(OwnLearner):
         return TrainingSet(inputs, planned, battery.thresholds(situation), deeper, surprises, weights)
 
     def train(self, seed: int, checkpoint: Checkpoint) -> None:
-        from dc_agents.learning.value.networks import Trainer
+        import torch
+
+        from dc_agents.learning.ensemble_training import Trainer
+        from dc_agents.learning.value.regret import regret
 
         if self.task.billed_by_period:
             raise InputError(
@@ -90,7 +105,9 @@ class ValueLearner(OwnLearner):
             self.training_set(battery, situation, settings.recency) for battery, situation in zip(batteries, situations)
         ]
         samples = TrainingSet(*map(np.concatenate, zip(*parts)))
-        trainer = Trainer(samples, settings, seed)
+        torch.manual_seed(seed)
+        gaps = samples.planned.shape[1]
+        trainer = Trainer(samples.inputs, gaps + samples.surprises.shape[1], settings)
         updates = max(self.recipe.steps // (settings.rounds * settings.batch_size), 1)
 
         believed: list[Array] | list[None] = [None] * len(batteries)  # the curves that the policy acts on
@@ -100,7 +117,8 @@ class ValueLearner(OwnLearner):
         fade = min(self.task.hours / (settings.hindsight_hours or math.inf), 1.0)
         for done in range(settings.rounds):
             realised = [battery.realised(situations[k], believed[k], fade) for k, battery in enumerate(batteries)]
-            self.weights = trainer.fit(np.concatenate(realised), updates)
+            trainer.fit(regret(samples, np.concatenate(realised), settings.clip, settings.softness), updates)
+            self.weights = trainer.weights(settings.trust, gaps)
             if done or settings.rounds == 1 or not from_hindsight:  # hindsight values are only the start
                 checkpoint((done + 1) * updates * settings.batch_size)
             pieces = np.array_split(samples.inputs, math.ceil(len(samples.inputs) / ROWS_AT_ONCE))

@@ -5,15 +5,16 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from dc_agents.learning.value.battery import Situation, ValuedBattery
-from dc_baselines.forecast import Forecast
+from dc_baselines.planning.forecast import Forecast
+from dc_baselines.planning.moves import level_grid
+from dc_baselines.planning.mpc import MPC
 from dc_baselines.storage.gap_dp import GapDP
-from dc_baselines.storage.moves import level_grid
-from dc_baselines.storage.mpc import MPC
 from dc_baselines.storage.worth import deeper_by_gap
-from dc_envs.core.kernel import Array, records
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.horizon import Outlook
+from dc_envs.parts.meter.step import Signals
 from dc_envs.problems.data_center.task import DataCenterTask
 from dc_envs.problems.deferrable.task import DeferrableTask
 from dc_envs.problems.geo.task import GeoTask
@@ -74,9 +75,9 @@ class OneSite(Batteries):
         self.add(0, task.sites, task.signals[task.splits["train"]])
 
     def situations(self, seen: View) -> list[Situation]:
-        coming = self.forecast(seen)
-        net = coming.demand_kw - coming.solar_kw
-        outlook = Outlook(coming.hours, net, coming.price, coming.levy, coming.value)
+        expected = self.forecast(seen)
+        net = expected.demand_kw - expected.solar_kw
+        outlook = Outlook(expected.hours, net, expected.price, expected.levy, expected.value)
         kept = [seen.obs[:, at] for name, at in seen.layout.slices.items() if name not in NOT_SHOWN]
         return [Situation(seen.level_kwh, outlook, seen.price_spread, kept, net[:, 1::3] / self.task.power_scale)]
 
@@ -119,7 +120,7 @@ class ManySites(Batteries):
         premium = delivered - delivered.min(axis=1, keepdims=True)
         for j in np.flatnonzero(sites["capacity_kwh"] > sites["reserve_kwh"]).tolist():
             prices = dict(price=signals["price"][:, j], levy=premium[:, j], reference=signals["reference"][:, j])
-            rows = records(**prices, hours=task.hours, demand=0.0, solar=0.0)
+            rows = Signals.table(**prices, hours=task.hours)
             self.add(j, sites[j : j + 1], rows)
 
     def situations(self, seen: View) -> list[Situation]:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from dc_envs.core.config import Amount, Positive, Settings, Share
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.meter.tariffs.tariff import (
     FREE,

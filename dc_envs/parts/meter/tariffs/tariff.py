@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 
 WEEK_SHAPE = (12, 7, 1440)  # a schedule has a period for each month, day of the week and minute of the day

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.meter.tariffs.bulk_form import in_service_form
 from dc_envs.parts.meter.tariffs.tariff import (

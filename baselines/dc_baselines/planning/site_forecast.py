@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from dc_baselines.forecast import Forecast, hour_of
-from dc_baselines.storage.gap_forecast import fading_gap
-from dc_baselines.storage.system_peaks import PeakChances
-from dc_envs.core.kernel import Array
-from dc_envs.core.layout import View
+from dc_baselines.planning.forecast import Forecast, Forecaster, hour_of
+from dc_baselines.planning.system_peaks import PeakChances
+from dc_envs.core.layout import EnvView, View
+from dc_envs.core.records import Array, Numbers
 from dc_envs.data.features import PUBLICATION_HOUR
+from dc_envs.parts.ahead import Premises
 from dc_envs.parts.horizon import Outlook
 from dc_envs.parts.meter.connection import changing
 from dc_envs.problems.site import AnyMeteredTask
@@ -19,7 +19,7 @@ SLACK_HOURS = 1e-3  # the clock is observed in float32
 
 
 @dataclass(frozen=True)
-class Coming:
+class Expectation:
     """By env and block. The first block is the present step."""
 
     hours: Array
@@ -30,13 +30,18 @@ class Coming:
     levy: Array
     value: Array  # by env: per MWh left at the end
     connections: Array
+    columns: dict[str, Array]  # those of the trace that the parts read
 
     def outlook(self, i: int, net_kw: Array) -> Outlook:
         return Outlook(self.hours[i], net_kw, self.price[i], self.levy[i], self.value[i])
 
+    def premises(self, seen: View, i: int, other_kw: Numbers = 0.0) -> Premises:
+        columns = {name: values[i] for name, values in self.columns.items()}
+        return Premises(EnvView(seen, i), self.demand_kw[i], self.connections[i], columns, other_kw)
+
 
 def starts_of(hours: Array) -> Array:
-    return np.cumsum(hours, axis=-1) - hours
+    return hours.cumsum(axis=-1) - hours
 
 
 def on_blocks(weights: Array | None, values: Array) -> Array:
@@ -61,12 +66,15 @@ class SiteForecast:
         self.task, fields = task, task.layout.fields
         self.has_tariff = "energy_rate" in fields
         self.price = Forecast(task, "market_price" if "market_price" in fields else "price", days)
-        self.follows_gap = False  # its planner may find that `fading_gap` serves better than `price`
+        self.chosen_price: Forecaster = self.price  # its planner may find that another serves better
         self.demand = Forecast(
             task, "demand_kw", days, drifts=task.has_demand_charges, late=task.config.meter_delay_steps
         )
         self.solar = Forecast(task, "solar_kw", days, late=task.config.meter_delay_steps)
         self.export = Forecast(task, "export_price", days) if "export_price" in fields else None
+        self.columns = {
+            name: Forecast(task, field, days, drifts=True) for name, field in task.fields_of_columns.items()
+        }
         self.peaks = PeakChances(task, task.system_peaks) if task.system_peaks and days == 1 else None
         self.hours = np.r_[task.hours, self.price.hours]
         errors = (self.demand.errors * self.demand.deviation - self.solar.errors * self.solar.deviation)[:, 0]
@@ -75,6 +83,19 @@ class SiteForecast:
             self.errors_by_hour[hour, 1 - self.demand.first_ahead :] = errors[self.demand.error_hours == hour].std(
                 axis=0
             )
+
+    @property
+    def forecasters(self) -> dict[str, Forecast]:
+        """The fitted ones that it uses, by the keys under which agents store corrections to them."""
+        is_tariff_alone = self.has_tariff and self.price.name == "price"
+        named = {
+            "forecast.price": None if is_tariff_alone else self.price,
+            "forecast.demand": self.demand,
+            "forecast.solar": self.solar,
+            "forecast.export": self.export,
+        }
+        named |= {f"columns.{name}": forecast for name, forecast in self.columns.items()}
+        return {key: forecast for key, forecast in named.items() if forecast}
 
     def blocks(self, seen: View) -> tuple[Array, Array | None]:
         """Each env's blocks in hours, and the weights that take a forecast's blocks to them.
@@ -98,9 +119,7 @@ class SiteForecast:
         """The trace's own price. Without a tariff it includes the carbon levy."""
         if self.has_tariff and self.price.name == "price":
             return np.zeros((len(seen), len(self.hours)))
-        if self.follows_gap:
-            return fading_gap(seen, self.price.hours)
-        price = self.price(seen)
+        price = self.chosen_price(seen)
         if self.task.config.price_is_day_ahead:  # what has been published needs no forecast
             levy = 0.0 if self.has_tariff else seen.get("carbon_levy")[:, None]
             price = self.with_published(seen, price, seen.day_ahead_prices + levy)
@@ -119,7 +138,7 @@ class SiteForecast:
         rates = by_block(seen, self.task.hours, hours, seen.energy_rate, seen.energy_rates_ahead)
         return rates + seen.get("carbon_levy")[:, None]
 
-    def __call__(self, seen: View) -> Coming:
+    def __call__(self, seen: View) -> Expectation:
         hours, weights = self.blocks(seen)
         moved = partial(on_blocks, weights)
         market, levy = moved(self.market_prices(seen)), seen.get("carbon_levy")[:, None]
@@ -135,9 +154,9 @@ class SiteForecast:
             price, levy = price + expected, levy + expected
         demand, solar = moved(self.demand(seen)), moved(self.solar(seen))
         error = moved(self.errors_by_hour[hour_of(seen)])
-        return Coming(
-            hours, demand, solar, error, price, levy, seen.reference_price, self.connections(seen, hours, discount)
-        )
+        connections = self.connections(seen, hours, discount)
+        columns = {name: moved(forecast(seen)) for name, forecast in self.columns.items()}
+        return Expectation(hours, demand, solar, error, price, levy, seen.reference_price, connections, columns)
 
     def connections(self, seen: View, hours: Array, discount: Array | float) -> Array:
         """By env and block, or by env alone if nothing changes. A grid limit is expected to be as usual in an hour."""

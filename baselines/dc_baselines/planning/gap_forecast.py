@@ -6,18 +6,23 @@ announces them, so in such a market this plain forecast does better.
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 
 GAP_LEFT_AFTER_AN_HOUR = 0.4
 TRIALS, TRIAL_DAYS = 16, 2
 
 
-def fading_gap(seen: View, hours: Array) -> Array:
-    """The present price, and then those of blocks of these `hours`."""
-    ahead = seen.day_ahead_prices[:, : len(hours)] + seen.get("carbon_levy")[:, None]
-    gap = seen.price - seen.get("carbon_levy") - seen.day_ahead_price
-    return np.column_stack([seen.price, ahead + gap[:, None] * GAP_LEFT_AFTER_AN_HOUR ** np.cumsum(hours)])
+class FadingGap:
+    """A `Forecaster` of the price, for blocks of these `hours` after the present step."""
+
+    def __init__(self, hours: Array) -> None:
+        self.gap_left = GAP_LEFT_AFTER_AN_HOUR ** np.cumsum(hours)
+
+    def __call__(self, seen: View) -> Array:
+        ahead = seen.day_ahead_prices[:, : len(self.gap_left)] + seen.get("carbon_levy")[:, None]
+        gap = seen.price - seen.get("carbon_levy") - seen.day_ahead_price
+        return np.column_stack([seen.price, ahead + gap[:, None] * self.gap_left])
 
 
 def spikiest_windows(training: View, steps_a_day: int) -> Array:

@@ -1,12 +1,13 @@
 """Forecasts from the observation alone: a ridge regression for each hour of the day, fitted to the training split."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dc_envs.core.kernel import Array
+from dc_baselines.planning.ridge import ridge
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array, Numbers
 from dc_envs.data.features import block_edges, block_means
 from dc_envs.data.own_columns import GivenForecast
 from dc_envs.problems.task import AnyTask
@@ -14,6 +15,14 @@ from dc_envs.problems.task import AnyTask
 CALENDAR = np.column_stack([3 * np.eye(7), np.full(7, 30.0)])  # by weekday; the constant is large, so barely penalised
 PENALTIES = (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
 MOST_ROWS = 60_000
+DAY_AHEAD_FIELDS = ("day_ahead_price", "day_ahead_price_history", "day_ahead_prices")
+
+
+class Forecaster(Protocol):
+    """What a planner asks of a forecast. It names its own in `Policy.forecasters`."""
+
+    def __call__(self, seen: View) -> Array:
+        """By env and block: the present value, and then the means of the coming blocks."""
 
 
 class Blend(NamedTuple):
@@ -55,7 +64,7 @@ class Forecast:
         self.first_ahead = int(late > 0)  # where the blocks after the present step begin, among those that are forecast
         self.firsts = late + np.r_[0, edges[:-1] + 1][1 - self.first_ahead :]
         self.lengths = np.r_[1, np.diff(edges)][1 - self.first_ahead :]
-        related = ["day_ahead_price", "day_ahead_price_history", "day_ahead_prices"] * (self.field.coding == "price")
+        related = DAY_AHEAD_FIELDS if self.field.coding == "price" else ()
         self.fields = [f for f in dict.fromkeys([name, f"{name}_history", *related]) if f in layout.fields]
 
         seen = task.seen("train")
@@ -80,18 +89,24 @@ class Forecast:
                     self.blend_in(given, seen.rows(rows))
 
     @property
+    def varies(self) -> bool:
+        """Whether its signal has a history to learn from."""
+        return f"{self.name}_history" in self.fields
+
+    @property
     def size(self) -> int:
         """How many numbers a forecast has, over all sites and blocks."""
         return len(self.mean) * len(self.lengths)
 
     def units(self, seen: View) -> tuple[Array, Array]:
-        if self.name == "arrival_rate":  # traffic changes in proportion, and its level drifts by orders of magnitude
-            return seen.arrival_rate[..., None], (seen.arrival_rate + 0.1 * self.mean + 1e-9)[..., None] / 5
+        if self.field.moves == "in_proportion":  # as traffic does, whose level drifts by orders of magnitude
+            now = getattr(seen, self.name)
+            return now[..., None], (now + 0.1 * self.mean + 1e-9)[..., None] / 5
         if self.drifts:
             return (getattr(seen, f"{self.name}_history") @ self.day_shares)[:, None, None], self.deviation[:, None]
         if not self.is_price:
             return self.mean[:, None], self.deviation[:, None]
-        if self.name in ("market_price", "export_price"):  # these lie apart from the price that the site pays
+        if self.field.moves == "apart":
             return getattr(seen, f"{self.name}_history").mean(axis=1)[:, None, None], seen.price_spread[:, None, None]
         return seen.reference_price[:, None, None], seen.price_spread[:, None, None]
 
@@ -100,7 +115,7 @@ class Forecast:
         shape = len(seen), len(self.mean)
         fields = [getattr(seen, name).reshape(*shape, -1) for name in self.fields]
         signals = (np.concatenate(fields, axis=2) - centre) / scale
-        if self.is_price or self.name == "arrival_rate":
+        if self.is_price or self.field.moves == "in_proportion":
             signals = soft_clip(signals, self.knee or 3)  # a spike says less about tomorrow than its size suggests
         calendar = CALENDAR[np.rint(seen.weekday).astype(int), None].repeat(shape[1], axis=1)
         return np.concatenate([signals, calendar], axis=2)
@@ -114,27 +129,26 @@ class Forecast:
         y = np.clip(y, *np.quantile(y, [0.005, 0.995]))
         held = np.arange(len(x)) >= 0.8 * len(x)
 
-        def ridge(rows: Array, penalties: Array) -> Array:
-            inputs = x[rows].transpose(1, 2, 0)
-            gram = inputs @ inputs.transpose(0, 2, 1) + np.multiply.outer(penalties, np.eye(x.shape[2]))[:, None]
-            return np.linalg.solve(gram, inputs @ y[rows].transpose(1, 0, 2))
+        def weights_for(rows: Array, penalty: Numbers) -> Array:
+            return ridge(x[rows].transpose(1, 0, 2), y[rows].transpose(1, 0, 2), penalty)
 
         penalties, loss = np.array(PENALTIES), np.zeros(len(PENALTIES))
         for h in range(24):
             check = (hour == h) & held
-            guess = x[check].transpose(1, 0, 2) @ ridge((hour == h) & ~held, penalties)
+            guess = x[check].transpose(1, 0, 2) @ weights_for((hour == h) & ~held, penalties)
             loss += ((guess - y[check].transpose(1, 0, 2)) ** 2).sum(axis=(1, 2, 3))
         for h in range(24):
-            self.weights[h] = ridge(hour == h, penalties[[loss.argmin()]])[0]
+            self.weights[h] = weights_for(hour == h, penalties[loss.argmin()])
             errors[hour == h] -= np.einsum("nsf,sfk->nsk", x[hour == h], self.weights[h])
         self.errors, self.error_hours = errors, hour
 
     def relative(self, seen: View) -> Array:
         """The forecast near unit scale, of shape (envs, sites, blocks)."""
         x, hour = self.inputs(seen), hour_of(seen)
-        guess = np.empty((*x.shape[:2], len(self.lengths)))
-        for h in set(hour.tolist()):
-            guess[hour == h] = (x[hour == h].transpose(1, 0, 2) @ self.weights[h]).transpose(1, 0, 2)
+        guess, hours = np.empty((*x.shape[:2], len(self.lengths))), set(hour.tolist())
+        for h in hours:
+            rows = hour == h if len(hours) > 1 else slice(None)
+            guess[rows] = (x[rows].transpose(1, 0, 2) @ self.weights[h]).transpose(1, 0, 2)
         for blend in self.blends:
             own = guess[:, blend.given.site, self.first_ahead :][:, : len(blend.trust)]
             own += blend.trust * (self.given_values(blend.given, seen) - own) + blend.bias
@@ -167,8 +181,10 @@ class Forecast:
         if self.knee:
             ahead = self.knee * np.sinh(ahead / self.knee)
         ahead = ahead * scale + centre
-        now = np.broadcast_to(getattr(seen, self.name).reshape(len(seen), -1, 1), (*ahead.shape[:2], 1))
-        path = np.concatenate([now[..., self.first_ahead :], np.maximum(ahead, self.floor)], axis=2)
+        path = np.maximum(ahead, self.floor)
+        if not self.first_ahead:
+            now = np.zeros((*path.shape[:2], 1)) + getattr(seen, self.name).reshape(len(seen), -1, 1)
+            path = np.concatenate([now, path], axis=2)
         return path.reshape(len(path), *self.field.shape, -1)
 
 

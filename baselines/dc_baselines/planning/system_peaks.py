@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from dc_baselines.forecast import hour_of
-from dc_envs.core.kernel import Array
+from dc_baselines.planning.forecast import hour_of
+from dc_baselines.planning.ridge import ridge
 from dc_envs.core.layout import View
+from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges, block_means
 from dc_envs.parts.meter.coincident import HIGH_DAYS, NONE, SystemPeaks
 from dc_envs.problems.task import AnyTask
 
 PENALTY = 0.02  # of the ridge, on loads as shares of the two weeks' high
+WEEKDAYS = 0.02 * np.eye(7)
 MOST_SCENARIOS = 300
 SAME_SEASON_DAYS, FEWEST_ANALOGUES = 45, 15
 BLUR = 0.02  # of an earlier year's peaks, as a share of the high
@@ -49,7 +51,7 @@ class LoadForecast:
         self.errors = []
         for hour in range(24):
             x, y = inputs[hours == hour], surprises[hours == hour]
-            self.weights[hour] = np.linalg.solve(x.T @ x + PENALTY * np.eye(x.shape[1]), x.T @ y)
+            self.weights[hour] = ridge(x, y, PENALTY)
             errors = y - x @ self.weights[hour] if len(y) else np.zeros((1, y.shape[1]))
             self.errors.append(errors[:: len(errors) // MOST_SCENARIOS + 1])
 
@@ -62,7 +64,7 @@ class LoadForecast:
     def inputs(self, seen: View) -> Array:
         loads = [seen.system_load_history, seen.system_load_shape, *(getattr(seen, name) for name in self.given)]
         relative = (np.hstack(loads) - seen.system_load[:, None]) / seen.system_load_high[:, None]
-        weekday = 0.02 * np.eye(7)[np.rint(seen.weekday).astype(int)]
+        weekday = WEEKDAYS[np.rint(seen.weekday).astype(int)]
         return np.column_stack([relative, seen.system_load / seen.system_load_high - 1, weekday, np.ones(len(seen))])
 
     def scenarios(self, seen: View) -> Array:

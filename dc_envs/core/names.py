@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dc_envs.core.kernel import Array
+from dc_envs.core.records import Array, Numbers
 from dc_envs.errors import InputError, unknown
 
 
 class Names:
     """Values as attributes. Assigning to one of the `writable` arrays fills it, and any other name is an error."""
 
-    def __init__(self, title: str, values: Mapping[str, Any], writable: Mapping[str, Array] | None = None) -> None:
+    def __init__(self, title: str, values: Mapping[str, object], writable: Mapping[str, Array] | None = None) -> None:
         vars(self).update(values, **(writable or {}), _title=title, _writable=writable or {})
 
     def __getattr__(self, name: str) -> Any:
@@ -18,7 +18,7 @@ class Names:
             raise AttributeError(name)
         raise unknown(f"name in {self._title}:", name, (own for own in vars(self) if not own.startswith("_")))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: Numbers) -> None:
         if name not in self._writable:
             raise unknown(f"name to set in {self._title}:", name, self._writable)
         try:

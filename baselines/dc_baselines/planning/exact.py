@@ -8,11 +8,14 @@ W is the lower envelope of those few lines.
 
 import numpy as np
 
-from dc_baselines.storage.moves import MOST_CORNERS, best_share, corners, interpolate, possible_power
-from dc_envs.core.kernel import Array, Record, clamp, compiled, lean
+from dc_baselines.planning.moves import MOST_CORNERS, best_share, corners, interpolate, possible_power
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.kernel import clamp
+from dc_envs.core.records import Array, Table
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.step import next_level
 from dc_envs.parts.meter.connection import at_step
+from dc_envs.problems.site import Site
 
 CHUNK = 1024  # cost-to-go functions are kept at every CHUNK-th step, and worked out again in between
 
@@ -106,7 +109,7 @@ def _backup(moves: Array, after: Array) -> Array:
 
 
 @compiled
-def _before(sites: Array, first: int, steps: Array, after: Array, work: Array) -> tuple[Array, float]:
+def _before(sites: Table[Site], first: int, steps: Array, after: Array, work: Array) -> tuple[Array, float]:
     """The cost-to-go before `steps`, less its value at the lowest level; and that value.
 
     `first` is the number of the first of them in `sites`."""
@@ -120,13 +123,13 @@ def _before(sites: Array, first: int, steps: Array, after: Array, work: Array) -
 
 
 @compiled
-def _settlement(site: Record, value: float) -> Array:
+def _settlement(site: Site, value: float) -> Array:
     top = max(site.capacity_kwh, site.reserve_kwh + 1e-6)
     return np.array([[site.reserve_kwh, top], [0.0, -value * 1e-3 * (top - site.reserve_kwh)]])
 
 
 @compiled
-def schedule(sites: Array, steps: Array, level: float, value: float) -> tuple[Array, Array, float]:
+def schedule(sites: Table[Site], steps: Array, level: float, value: float) -> tuple[Array, Array, float]:
     """The best actions, the levels after them, and their cost with the change of level settled at `value` per MWh.
 
     `steps` has rows of (hours, net demand, price, levy), and `sites` has one row, or one a step."""

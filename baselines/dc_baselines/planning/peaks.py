@@ -1,18 +1,20 @@
 """Demand charges as a planner sees them: the peaks that are paid for, and the rates of the coming blocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from dc_baselines.storage.site_forecast import SLACK_HOURS, by_block, starts_of
-from dc_envs.core.kernel import Array
+from dc_baselines.planning.site_forecast import SLACK_HOURS, by_block, starts_of
 from dc_envs.core.layout import View
 from dc_envs.core.program import Program
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.program import BatteryPlan
 from dc_envs.parts.battery.step import level_changes
 from dc_envs.problems.site import AnyMeteredTask
+from dc_envs.problems.site_plan import SitePlan
 
 Margin = Annotated[float, Field(ge=0, le=10)]
 MARGIN = 0.1
@@ -21,18 +23,23 @@ BAD_DAY = 2.0  # standard errors above the forecast
 SHORTFALL_COST = 0.2
 FULLNESS_WORTH = 0.002  # it breaks ties
 LEAST_PRICE = 10.0  # per MWh
+IS_NEXT_PERIOD = np.array([False, True])[:, None, None]
 
 
 def live_peaks(seen: View) -> Array:
     """By env and demand charge, the flat one first."""
-    return np.column_stack([seen.peak_kw, *([seen.period_peaks_kw] if "period_peaks_kw" in seen.layout.fields else [])])
+    if "period_peaks_kw" not in seen.layout.fields:
+        return seen.peak_kw[:, None]
+    return np.concatenate([seen.peak_kw[:, None], seen.period_peaks_kw], axis=1)
 
 
 def present_rates(task: AnyMeteredTask, seen: View) -> Array:
     """By env and demand charge; zero for one that does not apply now."""
     fields = seen.layout.fields
     flat = seen.demand_rate if "demand_rate" in fields else np.full(len(seen), task.config.demand_charge_per_kw)
-    return np.column_stack([flat, *([seen.period_demand_rates] if "period_demand_rates" in fields else [])])
+    if "period_demand_rates" not in fields:
+        return flat[:, None]
+    return np.concatenate([flat[:, None], seen.period_demand_rates], axis=1)
 
 
 def paid_draw(rates: Array, seen: View) -> Array:
@@ -64,9 +71,16 @@ class Peaks:
             rates[:, 1:] = by_block(seen, task.hours, hours, now[:, 1:], seen.period_demand_rates_ahead)
         return cls(live_peaks(seen), rates, starts_of(hours) > hours_left(task, seen)[:, None] - SLACK_HOURS)
 
-    def paid_draws(self, i: int) -> Array:
-        """By block, the most that env `i` can draw without raising a peak."""
-        return np.where(self.rates[i] > 0, self.paid_kw[i][:, None], np.inf).min(axis=0)
+    @cached_property
+    def paid_draws(self) -> Array:
+        """By env and block, the most that can be drawn without raising a peak."""
+        return np.where(self.rates > 0, self.paid_kw[..., None], np.inf).min(axis=1)
+
+    @cached_property
+    def _costs(self) -> Array:
+        """By env, period (this one or the next) and charge."""
+        in_period = self.next_period[:, None, None] == IS_NEXT_PERIOD
+        return (self.rates[:, None] * in_period).max(axis=3)
 
     def limit_kw(self, i: int, planned_kw: Array) -> float:
         """The least of the planned peaks that apply now."""
@@ -76,8 +90,7 @@ class Peaks:
         """Charge env `i` for the draws `grid`, whose leading axes may be scenarios.
 
         Returns the variables of the peaks, by period (this one or the next) and charge."""
-        rates, later = self.rates[i], self.next_period[i].astype(int)
-        costs = np.array([(rates * (later == period)).max(axis=1) for period in (0, 1)])
+        rates, later, costs = self.rates[i], self.next_period[i].astype(int), self._costs[i]
         paid_kw = self.paid_kw[i]  # the next period's few hours are not worth shaving below this one's peaks either
         peaks = program.variables((*grid.shape[:-1], *costs.shape), paid_kw, cost=weight * costs)
         by_charge_and_block = peaks[..., later, :].swapaxes(-1, -2)
@@ -92,18 +105,28 @@ def with_limit(task: AnyMeteredTask, seen: View, actions: Array, limit_kw: Array
     return np.column_stack([actions[:, : task.action_size - 1], task.meter.limit_action(seen, limit_kw)])
 
 
-def keep_reserve(battery: BatteryPlan, excess_kw: Array) -> None:
-    """Make it dear to hold less energy than `excess_kw` would take: the draw above the paid peaks on a bad day.
+def prepare_for_peaks(plan: SitePlan, excess_kw: Array) -> None:
+    """`excess_kw` is the draw above the paid peaks on a bad day."""
+    horizon, batteries = plan.horizon, plan.batteries
+    for battery in batteries:
+        _keep_reserve(battery, excess_kw / len(batteries))
+    for waiting_kwh in horizon.waiting_kwh:  # work that is left presses on later peaks
+        horizon.program.pay(abs(float(horizon.outlook.value)) / 1000, waiting_kwh[-1:])
+
+
+def _keep_reserve(battery: BatteryPlan, excess_kw: Array) -> None:
+    """Make it dear to hold less energy than `excess_kw` would take.
 
     Without this, trading on energy prices empties the battery just before a peak that was not forecast."""
     program, outlook = battery.horizon.program, battery.horizon.outlook
     site, level = battery.cells, battery.level
-    power = np.clip(-excess_kw, -site["discharge_kw"], site["charge_kw"])
+    power = np.minimum(np.maximum(-excess_kw, -site["discharge_kw"]), site["charge_kw"])
     drop = (-level_changes(site, outlook.hours, power)).tolist()
     needed, room = [0.0], float(site["capacity_kwh"] - site["reserve_kwh"])
     for later in drop[:0:-1]:
-        needed.append(min(max(needed[-1] + later, 0.0), room))
-    per_kwh = max(abs(outlook.value), LEAST_PRICE) / 1000
+        kwh = needed[-1] + later
+        needed.append(0.0 if kwh < 0 else room if kwh > room else kwh)
+    per_kwh = max(abs(float(outlook.value)), LEAST_PRICE) / 1000
     short = program.variables(len(drop), cost=SHORTFALL_COST * outlook.hours * per_kwh)
     program.constrain([(1, short), (1, level)], low=site["reserve_kwh"] + np.array(needed[::-1]))
     program.pay(-FULLNESS_WORTH * outlook.hours * per_kwh, level)

@@ -8,7 +8,9 @@ A `site` is a battery's row of settings joined to a connection's.
 
 import numpy as np
 
-from dc_envs.core.kernel import Array, Record, clamp, compiled, lean
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.kernel import clamp
+from dc_envs.core.records import Array
 from dc_envs.parts.battery.step import (
     battery_power,
     level_change,
@@ -19,29 +21,30 @@ from dc_envs.parts.battery.step import (
     share_for,
 )
 from dc_envs.parts.meter.connection import bill, room_for_storage
+from dc_envs.problems.site import Site
 
 MOST_CORNERS = 24
 
 
 @lean
-def step_cost(site: Record, hours: float, power: float, net: float, price: float, levy: float) -> float:
+def step_cost(site: Site, hours: float, power: float, net: float, price: float, levy: float) -> float:
     wear = running_cost(site, hours, power) + site.replacement_cost * shallow_life(site, hours, power)
     return bill(site, hours, net + power, price, levy).cost + wear
 
 
 @lean
-def power_range(site: Record, net: float) -> tuple[float, float]:
+def power_range(site: Site, net: float) -> tuple[float, float]:
     lowest, highest = room_for_storage(site, net)
     return max(lowest, -site.discharge_kw), min(highest, site.charge_kw)
 
 
 @lean
-def possible_power(site: Record, hours: float, level: float, share: float, net: float) -> float:
+def possible_power(site: Site, hours: float, level: float, share: float, net: float) -> float:
     return battery_power(site, hours, level, share, room_for_storage(site, net))
 
 
 @lean
-def corners(site: Record, hours: float, net: float, price: float, levy: float, out: Array) -> int:
+def corners(site: Site, hours: float, net: float, price: float, levy: float, out: Array) -> int:
     """Write the corners of a step's cost as rising rows of (change of level, cost), and return their number."""
     lowest, highest = power_range(site, net)
     resting = step_cost(site, hours, 0.0, net, price, levy)
@@ -78,7 +81,7 @@ def interpolate(levels: Array, values: Array, level: float) -> float:
 
 @lean
 def best_share(
-    site: Record,
+    site: Site,
     hours: float,
     level: float,
     net: float,
@@ -116,7 +119,7 @@ def greedy(
 
 @lean
 def grid_backup(
-    site: Record, hours: float, net: float, price: float, levy: float, after: Array, out: Array, work: Array
+    site: Site, hours: float, net: float, price: float, levy: float, after: Array, out: Array, work: Array
 ) -> None:
     """The cost-to-go before a step, on the even grid of levels on which `after` gives it after the step."""
     size = len(after)
@@ -153,7 +156,7 @@ def backups(sites: Array, hours: float, net: Array, price: Array, levy: Array, a
     return out
 
 
-def level_grid(site: Record, hours: float, size: int | None = None) -> Array:
+def level_grid(site: Site, hours: float, size: int | None = None) -> Array:
     """Even levels; by default about four to a full step of the battery, or one when steps are short."""
     room = site["capacity_kwh"] - site["reserve_kwh"]
     stride = max(site["charge_kw"], site["discharge_kw"], 1e-9) * hours

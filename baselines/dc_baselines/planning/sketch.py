@@ -1,0 +1,29 @@
+"""What a planner expects of the coming day, for people to read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dc_envs.core.records import Array
+from dc_envs.core.solver import Solution
+from dc_envs.parts.battery.part import Battery
+from dc_envs.problems.site_plan import SitePlan
+
+
+class Sketch(NamedTuple):
+    """A program that has been solved."""
+
+    plan: SitePlan
+    solution: Solution
+    limit_kw: float  # the draw to stay under in its first block
+
+    def columns(self) -> dict[str, Array]:
+        """By block."""
+        horizon, solution = self.plan.horizon, self.solution
+        outlook = horizon.outlook
+        columns = {"hours": outlook.hours, "price": outlook.price - outlook.levy, "grid_kw": solution[horizon.grid]}
+        names = [name for name, part in self.plan.task.by_name.items() if isinstance(part, Battery)]
+        for name, battery in zip(names, self.plan.batteries):
+            columns[f"{name}_kw"] = battery.power(solution)
+            columns[f"{name}_level_kwh"] = solution[battery.level]
+        return {name: np.broadcast_to(values, horizon.shape) for name, values in columns.items()}

@@ -1,0 +1,113 @@
+"""The loop of every kernel. It joins a problem's physics to the interface: the reward and the observation's coding."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from dc_envs.core.compiling import compiled_lean, lean
+from dc_envs.core.fields import COST, IDLE_COST, REWARD, STORED_VALUE, Slot, between_steps, slot
+from dc_envs.core.kernel import BAD_ACTION, ROW, Kernel, begin_step, read_ahead, running, tick
+from dc_envs.core.layout import Coding
+from dc_envs.core.records import Array, Table
+
+T = TypeVar("T")  # a problem's tables
+
+
+class Display(NamedTuple):
+    """One env's observation, and the coding of each entry that its state gives."""
+
+    obs: Array
+    codings: Table[Coding]
+
+
+@lean
+def asinh(value: float) -> float:
+    """It is as exact as float32 needs, in a third of the time of the library's."""
+    size = abs(value)
+    if size < 1e-4:
+        return value
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), value)
+
+
+@lean
+def show(display: Display, column: int, value: float) -> None:
+    """Put a value in physical units into the observation, coded as its `Field` declares."""
+    coding = display.codings[column]
+    scaled = value / coding.scale
+    display.obs[column] = asinh(scaled) if coding.is_asinh else scaled
+
+
+@lean
+def saving(env: Slot) -> float:
+    """What a step has saved over doing nothing, with the worth of what it has stored."""
+    return env.out[IDLE_COST] - env.out[COST] + env.out[STORED_VALUE]
+
+
+@lean
+def put_features(obs: Array, features: Array, clock: Array) -> None:
+    """Fill the tail of every observation with its row's precomputed part."""
+    for i in range(len(obs)):
+        read_ahead(features, clock, i)
+        tail = obs[i, obs.shape[1] - features.shape[1] :]
+        row = features[clock[i, ROW]]
+        for k in range(len(row)):
+            tail[k] = row[k]
+
+
+def named_after(kernel: Kernel, function: Callable[..., object]) -> Kernel:
+    """A kernel that is made from other functions needs a name of its own, for its files in the cache."""
+    kernel.__qualname__ = f"{function.__module__}.{function.__name__}"
+    return kernel
+
+
+def make_kernel(
+    advance: Callable[[T, Slot], None],
+    settle: Callable[[T, Slot], None],
+    observe: Callable[[T, Slot, Display], None],
+    reward_scale: Callable[[T, int], float],
+    follows_a_stage: bool = False,
+) -> Kernel:
+    """`advance` is one env's step, and `settle` prices what is left after its last. `reward_scale` goes by the row."""
+
+    def step(
+        tables: T,
+        codings: Table[Coding],
+        features: Array,
+        clock: Array,
+        state: Array,
+        actions: Array,
+        obs: Array,
+        out: Array,
+    ) -> int:
+        if not follows_a_stage and not begin_step(actions, out):
+            return BAD_ACTION
+        ended = 0
+        for i in range(len(actions)):
+            if running(clock, i):
+                env = slot(clock, state, actions, out, i)
+                advance(tables, env)
+                env.out[REWARD] = saving(env) / reward_scale(tables, env.row)
+                if tick(clock, i):
+                    settle(tables, env)
+                    ended += 1
+        for i in range(len(obs)):
+            observe(tables, between_steps(clock, state, i), Display(obs[i], codings))
+        put_features(obs, features, clock)
+        return ended
+
+    return compiled_lean(named_after(step, advance))
+
+
+def make_stage(advance: Callable[[T, Slot], None]) -> Kernel:
+    """The first part of a step, for a problem that runs plain Python before the rest."""
+
+    def stage(tables: T, clock: Array, state: Array, actions: Array, obs: Array, out: Array) -> int:
+        if not begin_step(actions, out):
+            return BAD_ACTION
+        for i in range(len(actions)):
+            if running(clock, i):
+                advance(tables, slot(clock, state, actions, out, i))
+        return 0
+
+    return compiled_lean(named_after(stage, advance))

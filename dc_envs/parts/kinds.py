@@ -1,0 +1,83 @@
+"""The kinds of part that a site with one meter may have. A new kind is a line in KINDS, and a call in Facility's kernel."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dc_envs.core.config import Settings
+from dc_envs.data.generate import blank
+from dc_envs.data.trace import Trace
+from dc_envs.parts.backlog.part import Backlog, BacklogSettings
+from dc_envs.parts.battery.part import Battery
+from dc_envs.parts.battery.settings import BatterySettings
+from dc_envs.parts.cooling.part import Cooling
+from dc_envs.parts.cooling.plant import CoolingSettings
+from dc_envs.parts.meter.part import Meter
+from dc_envs.parts.own.part import OwnPart
+from dc_envs.parts.part import Part
+from dc_envs.parts.throttle import Throttle, ThrottleSettings
+
+USUAL_POWER_KW = 500.0  # the scale of a site without a battery
+
+
+class Neighbourhood(NamedTuple):
+    """What a part is told of its site when it is made."""
+
+    trace: Trace
+    parts: Sequence[Settings | Part] = ()  # as they were given
+
+    @property
+    def firm_share(self) -> float:
+        """Of the IT load, what cannot wait."""
+        return 1 - sum(part.deferrable_share for part in self.parts if isinstance(part, BacklogSettings))
+
+
+class Kind(NamedTuple):
+    settings: type[Settings]
+    part: type[Part]
+    make: Callable[[Any, Neighbourhood], Part]
+    is_in_hall: bool = True  # then there is one at most, which needs the IT load, and acts before users' parts
+
+
+# In the order in which they act.
+KINDS = {
+    "throttle": Kind(ThrottleSettings, Throttle, lambda given, site: Throttle(given, site.firm_share)),
+    "backlog": Kind(BacklogSettings, Backlog, lambda given, site: Backlog(given, site.trace, USUAL_POWER_KW)),
+    "cooling": Kind(CoolingSettings, Cooling, lambda given, site: Cooling(given, site.trace)),
+    "battery": Kind(BatterySettings, Battery, lambda given, _: Battery(given), is_in_hall=False),
+}
+_IN_HALL = [kind.part for kind in KINDS.values() if kind.is_in_hall]
+ORDER = [*_IN_HALL, OwnPart, *(kind.part for kind in KINDS.values() if not kind.is_in_hall), Meter]
+
+
+def kind_of(settings: Settings) -> str:
+    return next(name for name, kind in KINDS.items() if isinstance(settings, kind.settings))
+
+
+def in_order(parts: Sequence[Part]) -> list[Part]:
+    """Those that are of a site's kinds, in the order in which they act."""
+    return [part for kind in ORDER for part in parts if isinstance(part, kind)]
+
+
+@cache
+def _no_tables(name: str) -> Any:
+    kind = KINDS[name]
+    unused: Any = kind.make(kind.settings(), Neighbourhood(blank(1, 60).adding({"temperature": np.zeros(24)})))
+    unused.fields.at = unused.fields.blank_table(1)
+    return type(unused.tables)(*(table[:0] for table in unused.tables))
+
+
+def _tables_of(name: str, parts: Sequence[Any]) -> Any:
+    """Of all the parts of one kind, end to end. Their types are the same if there are none, so a kernel compiles once."""
+    of_kind: list[Any] = [part for part in parts if isinstance(part, KINDS[name].part)]
+    own = [part.tables for part in of_kind]
+    if len(own) < 2:
+        return own[0] if own else _no_tables(name)
+    return type(own[0])(*(np.concatenate(tables, dtype=tables[0].dtype) for tables in zip(*own)))
+
+
+def tables_by_kind(names: Sequence[str], parts: Sequence[Part]) -> dict[str, Any]:
+    """For those of these names that are kinds."""
+    return {name: _tables_of(name, parts) for name in names if name in KINDS}

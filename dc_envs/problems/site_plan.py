@@ -1,0 +1,66 @@
+"""All the parts of a site with one meter, in one program."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from dc_envs.core.batch import Batch
+from dc_envs.core.layout import EnvView, View
+from dc_envs.core.linear import Linear
+from dc_envs.core.records import Array
+from dc_envs.core.solver import Solution
+from dc_envs.parts.ahead import Ahead, Premises
+from dc_envs.parts.battery.program import BatteryPlan
+from dc_envs.parts.horizon import Horizon, Load
+from dc_envs.parts.part import Part
+from dc_envs.problems.site import AnyMeteredTask
+
+
+class SitePlan:
+    """Each part joins by its `plan`, in the order in which the parts act. The meter is the last."""
+
+    def __init__(self, task: AnyMeteredTask, horizon: Horizon, premises: Premises) -> None:
+        self.task, self.horizon = task, horizon
+        self.by_part: dict[Part, Ahead] = {}
+        load_kw = Linear.of(premises.demand_kw)
+        for part in task.parts_in_order:
+            ahead = self.by_part[part] = Ahead(part.fields, horizon, premises, load_kw)
+            part.plan(ahead)  # type: ignore[attr-defined]
+            if isinstance(ahead.kw, Linear):
+                horizon.loads.append(Load.of(ahead.kw))
+                load_kw = load_kw + ahead.kw
+            if isinstance(ahead.cost, Linear):
+                ahead.cost.pay(horizon.program, horizon.shape[-1])
+        self.resting_kw = load_kw.constant - premises.demand_kw  # what the parts add to the demand if they do nothing
+
+    @classmethod
+    def in_hindsight(cls, task: AnyMeteredTask, start: int, end: int, observed: Mapping[str, Array]) -> Self:
+        """For someone who knows these rows."""
+        return cls(task, Horizon(task.meter.hindsight(start, end), exact=True), known(task, start, end, observed))
+
+    @property
+    def batteries(self) -> list[BatteryPlan]:
+        return [store for store in self.horizon.stores if isinstance(store, BatteryPlan)]
+
+    def actions(self, solution: Solution) -> Array:
+        """By step."""
+        actions = np.zeros((self.horizon.shape[-1], self.task.action_size))
+        for part, ahead in self.by_part.items():
+            for name, entry in zip(part.fields.actions, self.task.arrays.entries[part.fields]):
+                if name in ahead.actions:
+                    actions[:, entry] = ahead.actions[name](solution)
+        return actions
+
+
+def known(task: AnyMeteredTask, start: int, end: int, observed: Mapping[str, Array]) -> Premises:
+    """The premises of someone who knows these rows."""
+    columns = {name: values[start:end] for name, values in task.trace.columns.items()}
+    return Premises(
+        observed, task.signals["demand"][start:end], task.meter.connections_in(start, end), columns, start=start
+    )
+
+
+def first_observed(task: AnyMeteredTask, start: int) -> EnvView:
+    """As an episode that begins at this row finds the site."""
+    return EnvView(View(task.layout, Batch.over(task, np.array([[start, start + 1]])).observe()))

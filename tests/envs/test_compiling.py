@@ -1,0 +1,43 @@
+"""Compiled code is never stale, and plain Python stops where a debugger asks."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+from helpers import ROOT
+
+LEVEL = """
+import numpy as np
+from dc_envs.parts.battery.step import Cells, level_after
+cells = Cells.table(capacity_kwh=100, charge_efficiency=1)[0]
+print(level_after(cells, np.zeros(0), 1.0, 10.0, np.zeros(0), np.array([5.0])), sum(level_after.stats.cache_hits.values()))
+"""
+TRACED = """
+import sys, gymnasium as gym, dc_envs
+env = gym.make("dc_envs/Storage-v0", trace_days=20)
+env.reset(seed=0)
+def stop(frame, event, _):
+    if event == "call" and frame.f_code.co_name == "next_level":
+        print(frame.f_locals["power"])
+sys.setprofile(stop)
+env.step([0.5])
+"""
+
+
+def printed(code, folder, **variables):
+    variables = os.environ | {"PYTHONPATH": str(folder)} | variables
+    done = subprocess.run([sys.executable, "-c", code], cwd=folder, env=variables, check=True, capture_output=True)
+    return done.stdout.decode().split()
+
+
+def test_an_edit_to_another_file_is_compiled_in(tmp_path):
+    package = shutil.copytree(ROOT / "dc_envs", tmp_path / "dc_envs", ignore=shutil.ignore_patterns("__pycache__"))
+    assert [printed(LEVEL, tmp_path) for _ in range(2)] == [["15.0", "0"], ["15.0", "1"]]
+    helpers = package / "core/kernel.py"
+    helpers.write_text(helpers.read_text().replace("return min(max(value, low), high)", "return high"))
+    assert printed(LEVEL, tmp_path) == ["100.0", "0"]
+
+
+def test_a_debugger_sees_the_physics():
+    assert printed(TRACED, ROOT, NUMBA_DISABLE_JIT="1") == ["250.0"]
