@@ -58,7 +58,7 @@ class Policy(Generic[T]):
         batch = np.atleast_2d(observation)
         memory = np.zeros((len(batch), self.memory_size)) if state is None else state[0].copy()
         if episode_start is not None and self.memory_size:
-            memory[np.broadcast_to(np.asarray(episode_start, bool), len(batch))] = 0
+            np.copyto(memory, 0.0, where=np.reshape(np.asarray(episode_start, bool), (-1, 1)))
         seen = View(self.task.layout, batch, memory)
         actions = self.actions(seen).astype(np.float32)
         if self.task.spaces.choices is not None:

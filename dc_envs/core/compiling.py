@@ -39,14 +39,18 @@ def _checksum(package: str) -> int:
 class _Cache(FunctionCache):
     """Code is taken from it only if no source file has changed since it was compiled."""
 
-    def __init__(self, function: Callable[..., object]) -> None:
+    def __init__(self, function: Callable[..., object], allocates: bool) -> None:
         super().__init__(function)
+        self.allocates = allocates
         checksum = _checksum(function.__module__.partition(".")[0])
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, checksum)
+        # Only the version is read before an old index is unpickled, which may name classes that are gone.
+        self._cache_file._version = numba.__version__, checksum
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba's own first sets up its whole compiler, which is a quarter of a program's start."""
-        rtsys.initialize(context)
+        if self.allocates:
+            rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
@@ -75,7 +79,7 @@ def _compile(function: F, **options: object) -> F:
         return function
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # if no cache folder can be written, it compiles in memory
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache = _Cache(function, allocates=options.get("_nrt") is not False)
     return cast(F, dispatcher)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from dc_envs.core.compiling import IS_PLAIN, compiled, lean
+from dc_envs.core.compiling import IS_PLAIN, compiled_lean, lean
 from dc_envs.core.records import Array
 
 Stepper = Callable[[Array, Array, Array], int]  # takes `actions`, `obs` and `out`
@@ -107,7 +107,7 @@ def uniform(state: np.uint64) -> tuple[np.uint64, float]:
     return state, (float(np.int64(scramble(state) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@compiled
+@compiled_lean
 def draw_episodes(clock: Array, which: Array, first: int, last: int, steps: int) -> None:
     """Start the envs `which` at random rows in [first, last], each from its own key."""
     for i in which:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any, Literal, cast
 
@@ -12,6 +13,7 @@ from dc_envs.core.memory import check_memory
 from dc_envs.core.records import Array, Numbers, Record, Table
 from dc_envs.errors import InputError
 
+FEW_ROWS = 16
 BOUND = 100.0  # no entry is larger: linear fields are shares, and the rest are logarithmic in their tails
 
 
@@ -59,6 +61,28 @@ class Layout:
             self.slices[field.name] = slice(self.size, self.size + prod(field.shape))
             self.size += prod(field.shape)
 
+    @cached_property
+    def _by_entry(self) -> tuple[Array, Array, Array, Array]:
+        """Each entry's scale, whether it is coded by asinh, and the entries of prices and of the system's load."""
+        fields = self.fields.values()
+        scales = np.concatenate([np.broadcast_to(field.scale, field.shape).ravel() for field in fields])
+        codings = np.repeat([field.coding for field in fields], [prod(field.shape) for field in fields])
+        return scales, codings != "linear", np.flatnonzero(codings == "price"), np.flatnonzero(codings == "system")
+
+    def decoded(self, obs: Array) -> Array:
+        """All entries in physical units, as `View.units` has them. For a few rows this is quicker than field by field."""
+        scales, is_asinh, prices, system = self._by_entry
+        values = obs.astype(np.float64)
+        np.sinh(values, out=values, where=is_asinh)
+        values *= scales
+        if len(prices):
+            spread, reference = values[:, self.slices["price_spread"]], values[:, self.slices["reference_price"]]
+            values[:, prices] = values[:, prices] * spread + reference
+        if len(system):
+            high = values[:, self.slices["system_load_high"]]
+            values[:, system] = values[:, system] * high + high
+        return values
+
     def encode(self, obs: Array, name: str, values: Array) -> None:
         """Write a field into a batch of observations. Prices need the reference and the spread to be there."""
         field = self.fields[name]
@@ -95,11 +119,19 @@ class View:
     def __len__(self) -> int:
         return len(self.obs)
 
+    @cached_property
+    def _decoded(self) -> Array:
+        return self.layout.decoded(self.obs)
+
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_") or name not in self.layout.fields:
             raise AttributeError(f"The observation has no field {name!r}.")
         field = self.layout.fields[name]
-        values = self.obs[:, self.layout.slices[name]].astype(np.float64).reshape(len(self.obs), *field.shape)
+        at, shape = self.layout.slices[name], (len(self.obs), *field.shape)
+        if len(self.obs) <= FEW_ROWS:
+            values = self.__dict__[name] = self._decoded[:, at].copy().reshape(shape)
+            return values
+        values = self.obs[:, at].astype(np.float64).reshape(shape)
         centre, scale = self.units(field)
         if field.coding != "linear":
             np.sinh(values, out=values)

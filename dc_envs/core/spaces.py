@@ -45,7 +45,7 @@ class Spaces:
     def padded(self, actions: Array) -> Array:
         """A matrix of actions, with zeros for the optional entries if they were left out."""
         if self.optional_actions and actions.shape[1] == self.action_size - self.optional_actions:
-            return np.hstack([actions, np.zeros((len(actions), self.optional_actions))])
+            return np.concatenate([actions, np.zeros((len(actions), self.optional_actions))], axis=1)
         return actions
 
     def continuous(self, actions: Any, batch: tuple[int, ...], choices: Array | None) -> Array:

@@ -39,5 +39,14 @@ def test_an_edit_to_another_file_is_compiled_in(tmp_path):
     assert printed(LEVEL, tmp_path) == ["100.0", "0"]
 
 
+def test_an_index_that_names_what_is_gone_is_passed_over(tmp_path):
+    package = shutil.copytree(ROOT / "dc_envs", tmp_path / "dc_envs", ignore=shutil.ignore_patterns("__pycache__"))
+    code = "import numpy as np, dc_envs.parts.fleet.tables as t; t.queues_of(t.{}(*np.zeros((3, 1))), 0); print(1)"
+    assert printed(code.format("Queues"), tmp_path) == ["1"]
+    for path in package.rglob("*.py"):
+        path.write_text(path.read_text(encoding="utf-8").replace("Queues", "Queued"), encoding="utf-8")
+    assert printed(code.format("Queued"), tmp_path) == ["1"]
+
+
 def test_a_debugger_sees_the_physics():
     assert printed(TRACED, ROOT, NUMBA_DISABLE_JIT="1") == ["250.0"]

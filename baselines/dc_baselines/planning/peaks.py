@@ -44,7 +44,7 @@ def present_rates(task: AnyMeteredTask, seen: View) -> Array:
 
 def paid_draw(rates: Array, seen: View) -> Array:
     """The most that can be drawn now without raising a peak, given the `present_rates`."""
-    return np.where(rates > 0, live_peaks(seen), np.inf).min(axis=1)
+    return live_peaks(seen).min(axis=1, where=rates > 0, initial=np.inf)
 
 
 def hours_left(task: AnyMeteredTask, seen: View) -> Array:

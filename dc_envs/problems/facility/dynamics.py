@@ -1,7 +1,7 @@
 """The dynamics of a facility: the throttle, the backlog, cooling, users' own parts, the batteries, and the meter.
 
-The tables say how many there are of each, so two kernels serve every set of parts. Users' steps run between them, and
-add to the site's load where the first has left it: in `info`'s `demand_kw`.
+The tables say how many there are of each, so one kernel serves every set of our parts. Where there are users' steps it
+runs in two halves. They add to the site's load where the first has left it: in `info`'s `demand_kw`.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,8 @@ class Hall(NamedTuple):
     meter_at: Array
 
 
-class Supply(NamedTuple):
+class FacilityTables(NamedTuple):
+    throttle: ThrottleTables
     backlog: BacklogTables
     cooling: CoolingTables
     battery: BatteryTables
@@ -56,7 +57,7 @@ def advance_hall(hall: Hall, env: Slot) -> None:
 
 
 @lean
-def advance_supply(site: Supply, env: Slot) -> None:
+def advance_supply(site: FacilityTables, env: Slot) -> None:
     batteries, meter = site.battery, site.meter
     load_kw, storage_kw = named(env.out, meter.at[0].info).demand_kw, 0.0
     for j in range(len(batteries.cells)):
@@ -67,7 +68,13 @@ def advance_supply(site: Supply, env: Slot) -> None:
 
 
 @lean
-def settle(site: Supply, env: Slot) -> None:
+def advance(site: FacilityTables, env: Slot) -> None:
+    advance_hall(Hall(site.throttle, site.backlog, site.cooling, site.meter.signals, site.meter.at), env)
+    advance_supply(site, env)
+
+
+@lean
+def settle(site: FacilityTables, env: Slot) -> None:
     left_kwh = 0.0
     if len(site.backlog.at):
         left_kwh += waiting_kwh(site.backlog, env)
@@ -79,7 +86,7 @@ def settle(site: Supply, env: Slot) -> None:
 
 
 @lean
-def observe(site: Supply, env: Slot, display: Display) -> None:
+def observe(site: FacilityTables, env: Slot, display: Display) -> None:
     if len(site.backlog.at):
         observe_backlog(site.backlog, env, display)
     if len(site.cooling.at):
@@ -89,5 +96,6 @@ def observe(site: Supply, env: Slot, display: Display) -> None:
     observe_meter(site.meter, env, display)
 
 
+step = make_kernel(advance, settle, observe, metered_reward_scale)
 run_hall = make_stage(advance_hall)
 run_supply = make_kernel(advance_supply, settle, observe, metered_reward_scale, follows_a_stage=True)

@@ -6,7 +6,7 @@ from functools import partial
 
 from dc_envs.core.arrays import Fields
 from dc_envs.core.config import Settings
-from dc_envs.core.kernel import BAD_ACTION, Stepper, bound
+from dc_envs.core.kernel import BAD_ACTION, Kernel, Stepper, bound
 from dc_envs.core.layout import Feature, Field
 from dc_envs.core.records import Array
 from dc_envs.data.features import day_of_year, with_history
@@ -18,8 +18,9 @@ from dc_envs.parts.own.part import OwnPart
 from dc_envs.parts.own.step import OwnSteps
 from dc_envs.parts.part import Part
 from dc_envs.parts.throttle import Throttle
+from dc_envs.problems.facility import dynamics
 from dc_envs.problems.facility.config import FacilityConfig
-from dc_envs.problems.facility.dynamics import Hall, Supply, run_hall, run_supply
+from dc_envs.problems.facility.dynamics import FacilityTables, Hall
 from dc_envs.problems.site import MeteredTask
 
 COLUMN_SCALE = 10.0  # of a column that a user's part reads
@@ -34,7 +35,10 @@ def _prefixed(part: str, field: str) -> str:
 class FacilityTask(MeteredTask[FacilityConfig]):
     problem = "facility"
     config_type = FacilityConfig
-    kernel = staticmethod(run_supply)
+
+    @property
+    def kernel(self) -> Kernel:  # type: ignore[override]
+        return dynamics.run_supply if self.own else dynamics.step
 
     def generate(self) -> Trace:
         trace = super().generate()
@@ -101,25 +105,26 @@ class FacilityTask(MeteredTask[FacilityConfig]):
     def equipment_kw(self) -> tuple[float, float]:
         return super().equipment_kw()[0], self.config.export_kw
 
-    def tables(self, own_arrays: Sequence[Array]) -> Supply:
-        return Supply(**tables_by_kind(Supply._fields, self.parts), meter=self.meter.tables, idle_kw=self.idle_kw)
+    def tables(self, own_arrays: Sequence[Array]) -> FacilityTables:
+        return FacilityTables(
+            **tables_by_kind(FacilityTables._fields, self.parts), meter=self.meter.tables, idle_kw=self.idle_kw
+        )
 
     def stepper(self, clock: Array, state: tuple[Array, ...]) -> Stepper:
+        kernel = super().stepper(clock, state)
+        if not self.own:
+            return kernel
         tables = Hall(**tables_by_kind(Hall._fields, self.parts), signals=self.signals, meter_at=self.meter.fields.at)
-        hall = bound(run_hall, tables, clock, *state)
-        supply = super().stepper(clock, state)
-        own = None
-        if self.own:
-            columns = {name: self.trace.columns[name] for part in self.own for name in part.columns}
-            load_at = int(self.meter.fields.at["info"]["demand_kw"][0])
-            reference, codings = self.signals["reference"], self.arrays.codings
-            own = OwnSteps(self.own, columns, reference, codings, self.timeline, load_at, clock, *state)
+        hall = bound(dynamics.run_hall, tables, clock, *state)
+        columns = {name: self.trace.columns[name] for part in self.own for name in part.columns}
+        load_at = int(self.meter.fields.at["info"]["demand_kw"][0])
+        reference, codings = self.signals["reference"], self.arrays.codings
+        own = OwnSteps(self.own, columns, reference, codings, self.timeline, load_at, clock, *state)
 
         def step(actions: Array, obs: Array, out: Array) -> int:
             if hall(actions, obs, out) == BAD_ACTION:
                 return BAD_ACTION
-            if own:
-                own(actions, obs, out)
-            return supply(actions, obs, out)
+            own(actions, obs, out)
+            return kernel(actions, obs, out)
 
         return step
