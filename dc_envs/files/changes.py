@@ -1,14 +1,17 @@
-"""Rows that are written only when the value changes. Each holds until the next, however long that is."""
+"""Rows at uneven times, each of which holds until the next: written when the value changes, or by a logger's polls."""
 
 import numpy as np
 
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
+from dc_envs.files.cells import words
 from dc_envs.files.files import check_size
 from dc_envs.files.grid import Grid
 from dc_envs.files.table import Table
 
 FEWEST_ROWS = 20
+MISSED_POLLS = 5
+SERIES_WORDS = {"id", "index", "channel", "outlet", "phase", "device"}
 
 
 def is_written_on_change(times: Array, values: Array) -> bool:
@@ -26,15 +29,37 @@ def _usual_share(gaps: Array) -> float:
     return np.unique(gaps, return_counts=True)[1].max() / len(gaps)
 
 
-def held(table: Table, times: Array, keep: Array, values: Array) -> Grid:
-    """Means over time, in steps of one minute or five. A step in which the value was mostly unknown is a gap."""
-    if (series := table.stated.series) and table.frame[series].nunique() > 1:
+def _several_series(table: Table, are_polls: bool) -> str | None:
+    """The column that tells them apart. A logger polls each in turn, so its name changes from row to row."""
+    if (stated := table.stated.series) or not are_polls:
+        return stated if stated and table.frame[stated].nunique() > 1 else None
+    for name, sort in table.kinds.items():
+        cells = table.cells(name)
+        takes_turns = (sort == "text" or words(name) & SERIES_WORDS) and (cells[1:] != cells[:-1]).mean() > 0.9
+        if takes_turns and table.frame[name].nunique() < len(cells) / 10:
+            return name
+    return None
+
+
+def held(table: Table, times: Array, keep: Array, values: Array, are_polls: bool = False) -> Grid:
+    """Means over time, in steps of one minute or five. A step in which the value was mostly unknown is a gap.
+
+    A value that was polled is unknown once the next poll is long overdue."""
+    if series := _several_series(table, are_polls):
         choices = listing(table.frame[series].unique())
         raise InputError(
             f"{table.source} holds several series. Choose one with where={{{series!r}: ...}}, from {choices}."
         )
     rows = np.flatnonzero(keep)[np.argsort(times[keep], kind="stable")]
     times, values = times[rows], values[rows]
+    if are_polls:
+        longest = MISSED_POLLS * np.median(np.diff(times))
+        late = np.flatnonzero(np.diff(times) > longest) + 1
+        times, rows = (
+            np.insert(times, late, times[late - 1] + longest // MISSED_POLLS),
+            np.insert(rows, late, rows[late - 1]),
+        )
+        values = np.insert(values, late, np.nan, axis=0)
     step = 60 if len(times) > 1 and np.median(np.diff(times)) < 60 else 300
     check_size(table.source, rows=(times[-1] - times[0]) // step)
     edges = np.arange(-(-times[0] // step) * step, times[-1] + 1, step)

@@ -13,6 +13,7 @@ from dc_envs.files.files import MOST_ROWS
 from dc_envs.files.table import Table
 
 SHORTEST_RUN = 6  # equal spacings in a row that show an interval, and not a gap or a stray reading
+FEWEST_POLLS = 20
 MARKET_STEPS = (300, 900, 1800, 3600)
 
 
@@ -80,6 +81,41 @@ def _lengths(times: Array) -> tuple[Array, Array]:
     return spacing[run], times[starts[run]]
 
 
+def _known_lengths(table: Table, times: Array, rows: Array) -> Array | None:
+    """Each row's interval, where these differ: as the file states them, or as days on which the clocks may change."""
+    gaps = np.diff(times)
+    if table.stated.seconds:
+        stated = table.cells(table.stated.seconds)[rows]
+        if (gaps < stated[:-1]).any():
+            return None
+        if np.ptp(stated) or stated[0] < np.median(gaps):
+            return stated
+    is_a_day = np.abs(gaps - 86_400) <= 3600
+    if is_a_day.mean() > 0.5 and (gaps[is_a_day] != 86_400).any() and not (times % 900).any():
+        return np.r_[np.where(is_a_day, gaps, 86_400), 86_400]
+    return None
+
+
+def _without_jitter(times: Array) -> Array:
+    """A logger's clock jitters around the minute."""
+    if not (times % 60).any() or np.median(np.abs(np.diff(np.unique(times)))) < 240:
+        return times
+    near = (times + 30) // 60 * 60
+    return np.where(np.abs(times - near) <= 10, near, times)
+
+
+def is_polled(times: Array) -> bool:
+    """Whether rows come about evenly but on no grid, as from a logger that sleeps between its polls."""
+    distinct = np.unique(times)
+    if len(distinct) < max(FEWEST_POLLS, len(times)):
+        return False
+    distinct = _without_jitter(distinct)
+    gap = int(np.median(np.diff(distinct)))
+    if not gap or (distinct % 60 == 0).mean() > 0.5:
+        return False
+    return 86_400 % gap != 0 or np.bincount(distinct % gap).max() < 0.9 * len(distinct)
+
+
 def regular(
     table: Table,
     local: Array,
@@ -95,9 +131,7 @@ def regular(
     Columns that are `summed` hold an amount for each row, and come out as amounts an hour."""
     times = local if offsets is None else local - offsets
     rows = np.flatnonzero(keep)
-    if (times % 60).any() and np.median(np.abs(np.diff(np.unique(times)))) >= 240:  # a logger's clock jitters
-        near = (times + 30) // 60 * 60
-        times = np.where(np.abs(times - near) <= 10, near, times)
+    times = _without_jitter(times)
     times = -times if at_end else times  # mirrored, ends are starts
     rows = rows[np.argsort(times[rows], kind="stable")]
     times, values = times[rows], values[rows]
@@ -112,9 +146,12 @@ def regular(
     if len(times) < 2:
         raise InputError(f"{table.source} has fewer than two rows with different times, so its interval is unknown.")
 
-    lengths, anchors = _lengths(times)
-    marks = times - (times - anchors) % lengths
-    step = int(np.gcd.reduce(pd.unique(lengths)))
+    if (lengths := _known_lengths(table, times, rows)) is not None:
+        marks, step = times, int(np.gcd.reduce(np.r_[lengths, np.diff(times)]))
+    else:
+        lengths, anchors = _lengths(times)
+        marks = times - (times - anchors) % lengths
+        step = int(np.gcd.reduce(pd.unique(lengths)))
     span = f"{table.source} runs from {_show(local[rows].min())} to {_show(local[rows].max())}"
     if 86_400 % step or ((marks - marks[0]) % step).any():
         raise InputError(

@@ -1,6 +1,6 @@
 """A log with a row for each request, counted into requests a second. A plain CSV is read piece by piece, at any length."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +20,20 @@ NAME = "a log with a row for each request"
 STEP_S = 300
 SAMPLE_ROWS, PIECE_ROWS, MOST_REQUESTS = 2000, 500_000, 200_000_000
 ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d"
+ABOUT_A_REQUEST = {"token", "tokens", "prompt", "latency", "duration", "status", "url", "path", "method", "model"}
+ABOUT_A_RATE = {"rate", "requests", "arrivals", "count", "rps", "qps"}
 FIRST_UNIX_S = 3e8  # smaller numbers count from the start of the log
 
 
-def looks_like_a_log(seconds: Array) -> bool:
-    """A table of rates has steady stamps, and as many rows for each."""
+def looks_like_a_log(seconds: Array, names: Iterable[str]) -> bool:
+    """A table of rates has steady stamps, and as many rows for each. So has a load test's log, but its columns tell."""
     distinct, counts = np.unique(seconds, return_counts=True)
     if len(distinct) < 3:
         return len(seconds) >= SAMPLE_ROWS
     gaps = np.diff(distinct)
+    named = set().union(*map(words, names))
+    if named & ABOUT_A_REQUEST and not named & ABOUT_A_RATE and np.median(gaps) < 60:
+        return True
     is_steady = (np.abs(gaps - np.median(gaps)) <= 0.1 * np.median(gaps)).mean() > 0.6 or not (distinct % 60).any()
     return not (is_steady and np.bincount(counts).max() > 0.6 * len(counts))
 
@@ -42,7 +47,10 @@ class _PlainLog:
             self.compression = "gzip" if file.read(2) == b"\x1f\x8b" else None
         self.separator = max(",;\t", key=lambda mark: len(self._csv(sep=mark, nrows=0).columns))
         sample = self._csv(sep=self.separator, nrows=SAMPLE_ROWS, dtype=str)
+        if any(key(name).startswith("jobid") for name in sample):
+            raise ValueError("A scheduler's log has a layout of its own.")
         self.time = next(name for name in sample if words(name) & (TIME_WORDS | {"arrival", "arrived"}))
+        self.witness = [name for name in sample if name != self.time][:1]  # where it is empty too, the row is blank
         by_key = {key(name): name for name in sample}
         self.where = {by_key[key(name)]: wanted for name, wanted in (options.where or {}).items()}
         cells = sample[self.time].dropna()
@@ -53,7 +61,7 @@ class _PlainLog:
             least = cells.astype(float).min()
             self.per_second = next((unit for unit in (1e9, 1e6, 1e3) if least > FIRST_UNIX_S * unit), 1.0)
             self.is_zoned = least > FIRST_UNIX_S
-        self.is_log = looks_like_a_log(self._seconds(cells.to_frame(), lenient=True))
+        self.is_log = looks_like_a_log(self._seconds(cells.to_frame(), lenient=True), sample.columns)
 
     def _csv(self, **options: Any) -> Any:
         return pd.read_csv(
@@ -85,13 +93,15 @@ class _PlainLog:
             origin_s = pd.Timestamp(self.options.year, 1, 1).timestamp()
         try:
             with self._csv(
-                sep=self.separator, usecols=[self.time, *self.where], dtype=str, chunksize=PIECE_ROWS
+                sep=self.separator, usecols={self.time, *self.witness, *self.where}, dtype=str, chunksize=PIECE_ROWS
             ) as reader:
                 for piece in reader:
                     if len(piece) and piece.index[-1] >= MOST_REQUESTS:
                         raise InputError(
                             f"{self.path} is beyond the limit of {MOST_REQUESTS:,} requests. Cut it in parts."
                         )
+                    if piece[self.time].hasnans:
+                        piece = piece.dropna(how="all")
                     for name, wanted in self.where.items():
                         keys = set(map(key, wanted if isinstance(wanted, list) else [wanted]))
                         piece = piece[piece[name].isin([cell for cell in piece[name].unique() if key(cell) in keys])]
@@ -135,9 +145,14 @@ def _counts_in(source: Any, options: ReadOptions, tick_s: int) -> pd.Series | No
         table = rows[0] if len(rows) == 1 else table
         try:
             stamps = read_stamps(table, "start", options.year, options.day_first)
-        except InputError:
+        except InputError as error:
+            if "day_first=" in str(error):  # whatever the file is, this comes first
+                raise
             return None
-        if len(rows) > 1 or table.stated.layout or not looks_like_a_log(stamps.local[:SAMPLE_ROWS]):
+        is_log = (
+            table.stated.is_log if table.stated.layout else looks_like_a_log(stamps.local[:SAMPLE_ROWS], table.frame)
+        )
+        if len(rows) > 1 or not is_log:
             return None
         written = utc_offsets(table, stamps, None, np.zeros((len(stamps.local), 1)))
         counts = _counted(iter([stamps.local - (written[0] if written else 0)]), tick_s)

@@ -20,7 +20,7 @@ from dc_envs.files.columns import POWER_WORDS, unit_of, value_columns
 from dc_envs.files.counters import is_running_total, rates_of
 from dc_envs.files.files import check_size
 from dc_envs.files.formats import read_table
-from dc_envs.files.grid import Grid, regular
+from dc_envs.files.grid import Grid, is_polled, regular
 from dc_envs.files.numbers import read_numbers
 from dc_envs.files.row_a_day import as_long
 from dc_envs.files.side_by_side import side_by_side
@@ -136,6 +136,9 @@ def on_grid(
         notes.append(f"{table.source} seems to have a row only when the value changes, so each holds until the next.")
     if holds:
         grid = held(table, instants, keep, values)
+    elif not summed.any() and is_polled(times):
+        notes.append(f"{table.source} has rows at uneven times, so they are averaged over time.")
+        grid = held(table, instants, keep, values, are_polls=True)
     else:
         grid = regular(table, stamps.local, offsets, keep, values, stamps.at_end, summed, options.duplicates)
 

@@ -31,6 +31,8 @@ class Stated:
     is_typical: bool = False  # its years may be replaced
     holds: bool = False  # a row is written only when the value changes
     series: str | None = None  # the column that tells several such series apart
+    seconds: str | None = None  # the column with each reading's own duration
+    is_log: bool = False  # a row is an arrival
     sent_out: tuple[str, str] | None = None  # a column, and a pattern for its cells in rows of exported energy
 
 
@@ -44,6 +46,7 @@ class Table:
     overlong: tuple[int, ...] = ()  # lines with more cells than names, which only a table with a row a day may have
     titles: tuple[tuple[str, ...], ...] = ()  # the cells of the lines above the header
     stated: Stated = Stated()
+    noted_zone: str | int | None = None  # what the lines around it say of its times
 
     def at(self, position: int) -> str:
         """Where a row is, for messages."""

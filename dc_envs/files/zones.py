@@ -152,10 +152,12 @@ def utc_offsets(table: Table, stamps: Stamps, timezone: str | None, values: Arra
     given, everything = zone_named(timezone) if timezone else None, np.ones(len(values), bool)
     if (written := _written_offsets(table, stamps, given)) is not None:
         return written, everything
-    zone = next((found for name in stamps.columns if (found := header_zone(name)) is not None), given)
+    zone: ZoneInfo | int | str | None = given if table.noted_zone is None else table.noted_zone
+    zone = zone_named(zone) if isinstance(zone, str) else zone
+    zone = next((found for name in stamps.columns if (found := header_zone(name)) is not None), zone)
     if (stated := table.stated.zone) is not None:
         zone = stated if isinstance(stated, int) else zone_named(stated)
-    if zone is None or isinstance(zone, int):
+    if not isinstance(zone, ZoneInfo):
         return None if zone is None else (np.full(len(values), zone), everything)
     # An interval's end is written on the clock of the interval itself, or on the clock as it reads afterwards.
     readings = [_localise(table, stamps, zone, values, nudge) for nudge in ((1, 0) if stamps.at_end else (0,))]

@@ -10,12 +10,14 @@ from dc_agents.cli.terminal import console, errors
 
 
 def _values(text: str) -> list[str]:
-    """`[a, b]` is a list, and anything else one value."""
+    """As in YAML, `[a, b]` is a list and quotes are taken off. Anything else is one value, just as it is written."""
     import yaml
 
-    if text.startswith("[") and text.endswith("]") and "," in text:
+    is_list = text.startswith("[") and text.endswith("]") and "," in text
+    if is_list or (text[:1] in ("'", '"') and text[-1] == text[0]):
         with suppress(yaml.YAMLError):
-            return [str(value) for value in yaml.load(text, yaml.BaseLoader)]
+            parsed = yaml.load(text, yaml.BaseLoader)
+            return [str(value) for value in parsed] if is_list else [str(parsed)]
     return [text]
 
 
@@ -37,8 +39,11 @@ def sources_from(files: list[str], settings: list[str]) -> dict[str, Any]:
             options[name].setdefault("where", {})[option.removeprefix("where.")] = _values(value)
         elif option == "where":
             options[name][option] = parse_yaml(value, f"--set {key}")
+        elif value == "null":
+            options[name][option] = None
         else:
-            options[name][option] = _values(value) if option == "column" else value
+            values = _values(value)
+            options[name][option] = values if option == "column" or len(values) > 1 else values[0]
     return {name: [{"file": path, **options[name]} for path in paths[name]] for name in paths}
 
 

@@ -14,17 +14,39 @@ from dc_envs.files.publishers import (
     gridstatus,
     home_assistant,
     jepx,
+    nasa_power,
     nem12,
+    nvidia_smi,
+    open_meteo,
     pvgis,
     sce,
+    slurm,
     smart_meter_texas,
     spp,
     tmy3,
 )
+from dc_envs.files.statements import as_stated
 from dc_envs.files.table import Table
 
 FORMATS = (nem12, aemo, epw, green_button, sce)
-LAYOUTS = (nem12, aemo, caiso, enedis, esb, gridstatus, home_assistant, jepx, pvgis, smart_meter_texas, spp, tmy3)
+LAYOUTS = (
+    nem12,
+    aemo,
+    caiso,
+    enedis,
+    esb,
+    gridstatus,
+    home_assistant,
+    jepx,
+    pvgis,
+    smart_meter_texas,
+    spp,
+    tmy3,
+    nasa_power,
+    nvidia_smi,
+    open_meteo,
+    slurm,
+)
 
 
 def in_known_format(source: str, data: bytes) -> dict[str, Table] | None:
@@ -32,4 +54,5 @@ def in_known_format(source: str, data: bytes) -> dict[str, Table] | None:
 
 
 def recognised(table: Table) -> Table:
+    table = as_stated(table)
     return next((found for known in LAYOUTS if (found := known.recognise(table)) is not None), table)

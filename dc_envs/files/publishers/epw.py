@@ -23,7 +23,20 @@ FIELDS = {  # by position: the name, and the value that stands for a missing one
     21: ("Wind Speed", 999),
     22: ("Total Sky Cover", 99),
 }
+ZONE_FIELD = 8
 UNITS = {"Dry Bulb Temperature": DEGREES["c"], "Relative Humidity": Unit("percent", 1.0)}
+
+
+def _zone(source: str, location: list[str]) -> int:
+    """In seconds. It follows the latitude and the longitude as the ninth field, or later if a name holds a comma."""
+    numbers = pd.to_numeric(pd.Series(location), errors="coerce").tolist()
+    for k in range(ZONE_FIELD, len(numbers)):
+        latitude, longitude, hours = numbers[k - 2 : k + 1]
+        if abs(latitude) <= 90 and abs(longitude) <= 180 and -12 <= hours <= 14 and 4 * hours % 1 == 0:
+            return round(3600 * hours)
+    raise InputError(
+        f"{source}, line 1: LOCATION must give a latitude, a longitude and a time zone. Download it again."
+    )
 
 
 def read(source: str, data: bytes) -> dict[str, Table] | None:
@@ -31,13 +44,7 @@ def read(source: str, data: bytes) -> dict[str, Table] | None:
         return None
     check_size(source, rows=data.count(b"\n"))
     lines = data.decode().strip().split("\n")
-    location = [field for field in next(csv.reader(lines[:1])) if field.strip()]
-    try:
-        zone = round(3600 * float(location[-2]))  # counted from the end, since a place's name may hold a comma
-    except (IndexError, ValueError, OverflowError):
-        raise InputError(
-            f"{source}, line 1: LOCATION must end in a time zone and an elevation. Download it again."
-        ) from None
+    zone = _zone(source, next(csv.reader(lines[:1])))
 
     first = 1 + next(k for k, line in enumerate(lines) if "DATA PERIODS" in line)
     rows = {

@@ -18,6 +18,8 @@ from dc_envs.files.files import check_size
 from dc_envs.files.table import Table
 
 UNITS = {"72": "kWh", "38": "kW"}  # from Wh and W
+ELECTRICITY = ("", "0", "1", "2")  # commodities: unstated, or metered on either side of the transformer
+REGISTERS = ("1", "2", "3", "9")  # behaviours of accumulation: running totals
 DIRECTIONS = {"1": "delivered", "4": "net", "19": "received"}
 TAGS_A_ROW = 6  # the fewest that a reading has
 
@@ -26,7 +28,7 @@ TAGS_A_ROW = 6  # the fewest that a reading has
 class Entry:
     links: dict[str, list[str]] = field(default_factory=dict)  # by their relation
     reading_type: dict[str, str] | None = None
-    readings: list[tuple[int, float]] = field(default_factory=list)  # starts and values
+    readings: list[tuple[int, int, float]] = field(default_factory=list)  # starts, durations and values
 
 
 def _tag(element: Element) -> str:
@@ -43,7 +45,9 @@ def _entries(text: str) -> Iterator[Entry]:
         tag = _tag(element)
         if tag == "IntervalReading":
             texts = _texts(element)
-            entry.readings.append((int(texts["start"]), float(texts.get("value") or "nan")))
+            entry.readings.append(
+                (int(texts["start"]), int(texts.get("duration") or 0), float(texts.get("value") or "nan"))
+            )
             element.clear()
         elif tag == "ReadingType":
             entry.reading_type = {_tag(inner): (inner.text or "").strip() for inner in element}
@@ -77,8 +81,8 @@ def _frames(source: str, entries: list[Entry]) -> Iterator[pd.DataFrame]:
         own = next((by_address[address] for address in addresses if address in by_address), only)
         if own is None:
             raise InputError(f"{source} does not say which ReadingType its readings have, so their unit is unknown.")
-        if own.get("uom") in UNITS:
-            starts, values = zip(*entry.readings)
+        if own.get("uom") in UNITS and own.get("commodity", "") in ELECTRICITY:
+            starts, seconds, values = zip(*entry.readings)
             meter = re.search(r"UsagePoint/([^/]+)", addresses[0])
             yield pd.DataFrame(
                 {
@@ -86,6 +90,8 @@ def _frames(source: str, entries: list[Entry]) -> Iterator[pd.DataFrame]:
                     "direction": DIRECTIONS.get(own.get("flowDirection", "1"), "other"),
                     "length": f"{own.get('intervalLength', '?')} s",
                     "unit": UNITS[own["uom"]],
+                    "is register": own.get("accumulationBehaviour") in REGISTERS,
+                    "seconds": seconds,
                     "time": pd.to_datetime(starts, unit="s", utc=True),
                     "value": pd.Series(values) * 10.0 ** (int(own.get("powerOfTenMultiplier") or 0) - 3),
                 }
@@ -114,5 +120,15 @@ def read(source: str, data: bytes) -> dict[str, Table] | None:
     frame = pd.concat(frames, ignore_index=True)
     if frame["unit"].nunique() > 1:  # beside energy, power is the intervals' peaks
         frame = frame[frame["unit"] == "kWh"]
-    facts = dict(time="time", at_end=False, values=("value",), sent_out=("direction", "received"))
+    if not frame["is register"].all():  # beside the intervals, it says the same again
+        frame = frame[~frame["is register"]]
+    has_durations = (frame["seconds"] > 0).all() and not frame["is register"].any()
+    frame = frame.drop(columns=["is register"] if has_durations else ["is register", "seconds"])
+    facts = dict(
+        time="time",
+        seconds="seconds" if has_durations else None,
+        at_end=False,
+        values=("value",),
+        sent_out=("direction", "received"),
+    )
     return {"": Table(source, frame).stating("Green Button XML", **facts)}
