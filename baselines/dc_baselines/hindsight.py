@@ -12,7 +12,9 @@ from dc_envs.core.batch import Batch
 from dc_envs.core.fields import COST
 from dc_envs.core.kernel import END, KEY, ROW
 from dc_envs.core.layout import View
+from dc_envs.core.program import Program
 from dc_envs.core.records import Array
+from dc_envs.core.solver import NoSolution, Solution
 from dc_envs.errors import InputError
 
 SOLVER_SECONDS = 120.0  # for one episode's integer program; past it, the solver's bound stands in for the optimum
@@ -22,6 +24,18 @@ SOLVER_SECONDS = 120.0  # for one episode's integer program; past it, the solver
 class Plan:
     actions: Array
     cost: float  # no policy costs less, settlement included; infinite if it is just what the actions come to
+    is_no_optimum: bool = False  # it is no bound either, and a solver ran out of time on it
+
+
+def solve_in_time(program: Program) -> Solution:
+    """A linear program has no limit of time."""
+    try:
+        return program.solve(seconds=SOLVER_SECONDS)
+    except NoSolution as error:
+        raise InputError(
+            f"The oracle found no plan, and its integer programs get {SOLVER_SECONDS:g} s each ({error}) Use shorter "
+            "episodes or longer steps, or drop the battery's fees for each operation."
+        ) from None
 
 
 class Oracle(Policy[T]):
@@ -33,6 +47,7 @@ class Oracle(Policy[T]):
     def __init__(self, task: T) -> None:
         super().__init__(task)
         self.watched: list[Batch] = []  # the envs that it plays, where it can see their clocks
+        self.is_no_optimum = False  # of its last `play`
         self._following: dict[int, Any] = {}  # by env: the row and end that come next, and the plan
 
     def plan(self, start: int, end: int, seen: View) -> Plan:
@@ -85,6 +100,7 @@ class Oracle(Policy[T]):
         for i, (start, end) in enumerate(windows):
             plans.append(self.plan(start, end, seen.rows([i])))
             bounds.append(self.bound(start, end, batch.clock[i, KEY], plans[-1]))
+        self.is_no_optimum = any(plan.is_no_optimum for plan in plans)
         outs = rollout(self.task, _Replay(self, plans), windows, seed)
         excess = episode_costs(outs) - bounds
         excess[excess <= 1e-5 * np.abs(outs[..., COST]).sum(axis=0) + 1e-9] = 0

@@ -148,5 +148,12 @@ class Batch:
     def rewards(self, out: Array) -> Array:
         reward = self.task.config.reward
         if callable(reward):
-            return np.array(np.broadcast_to(reward(self.task.arrays.info(out)), out.shape[:-1]), np.float64)
+            given = reward(self.task.arrays.info(out))
+            try:
+                return np.array(np.broadcast_to(given, out.shape[:-1]), np.float64)
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"The `reward` function must give one number for each env, and gave {given!r}. Sum over sites or "
+                    "classes with .sum(axis=-1)."
+                ) from None
         return out[..., REWARD].copy() if reward == "saving" else -out[..., COST]

@@ -107,14 +107,15 @@ class Program:
     def solve(
         self, gap: float = 1e-7, seconds: float = np.inf, start: Array | None = None, solver: Solver | None = None
     ) -> Solution:
-        """Solve to a relative `gap`, or return the best point found in `seconds`. `solver` is as in `load`."""
+        """Solve to a relative `gap`, or return the best point found in `seconds`. A linear program has no such
+        point before its end, and so no limit. `solver` is as in `load`."""
         highs = self.load(solver)
         if self.integer:
             highs.setOptionValue("mip_rel_gap", gap)
         for _ in range(40):
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-            solution = run(highs, self.integer, seconds)
+            solution = run(highs, self.integer, seconds if self.integer else np.inf)
             if not self._add_tangents(highs, solution):
                 break
         return solution

@@ -18,6 +18,7 @@ class Periods(NamedTuple):
 
     starts: Array  # the first step of each
     are_linked: bool  # whether each depends on those before, as under a ratchet
+    scored_until: int | None = None  # the start of a last one that is cut short, and yet charged in full
 
 
 @dataclass(eq=False)
@@ -91,7 +92,11 @@ class Timeline:
 def _whole_periods(periods: Periods, rows: range, steps: int) -> Array:
     """Episodes of as many periods as fit in `steps`: at least one, and all if they are linked.
 
-    The rest of a period that began before `rows` is left out, unless there is nothing else."""
+    The rest of a period that began before `rows` is left out, unless there is nothing else. So is a period of the
+    system's peaks that the trace cuts short."""
+    first = periods.starts[periods.starts >= rows.start][:1]
+    if periods.scored_until is not None and len(first) and first[0] < periods.scored_until < rows.stop:
+        rows = range(rows.start, periods.scored_until)
     starts = periods.starts[(periods.starts >= rows.start) & (periods.starts < rows.stop)].tolist()
     edges = starts[:1] or [rows.start]
     if not periods.are_linked:

@@ -1,5 +1,6 @@
 """What every part has in common."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, get_origin, get_type_hints
 
 from pydantic import create_model
@@ -43,6 +44,18 @@ class Part:
     def caveats(self) -> list[str]:
         """Where it departs from what the user asked for."""
         return []
+
+    def state_to_report(self) -> dict[str, tuple[float, float]]:
+        """The numbers of its state that a real site must give, each with its least and most."""
+        return {}
+
+    def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
+        """What the equipment is told, from the part's entries of an action and the fields that its step then reported."""
+        return dict(zip(self.fields.actions, action.clip(-1, 1).tolist()))
+
+    def added_kw(self, info: Mapping[str, float]) -> float:
+        """What its action has added to the load in a step, unless it gives way to the connection by itself."""
+        return 0.0
 
     def begin(self, state: Array, envs: Array, rows: Array) -> None:
         """Set whatever of its state depends on the row at which an episode starts. `rows` has one for each of `envs`."""

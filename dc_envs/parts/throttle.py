@@ -1,5 +1,6 @@
 """A cap on the GPUs' power, which costs work. An action above zero cuts it by that share of the way to the lowest point."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +80,9 @@ class Throttle(Part):
     def caveats(self) -> list[str]:
         note = "Some caps in the throttle's table do worse than switching between two others, so it switches instead."
         return [note] if self.is_changed else []
+
+    def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
+        return {"gpu_power_share": 1 - float(action[0].clip(0, 1)) * self.deepest_cut}
 
     def plan(self, ahead: Ahead) -> None:
         """The curve is convex, so the pieces fill in order."""

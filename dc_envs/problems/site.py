@@ -25,7 +25,7 @@ from dc_envs.parts.battery.step import (
     share_for,
 )
 from dc_envs.parts.kinds import USUAL_POWER_KW, in_order
-from dc_envs.parts.meter.connection import NO_LIMIT, Connection, at_step, room_for_storage
+from dc_envs.parts.meter.connection import NO_LIMIT, Connection, at_step, is_down, room_for_storage
 from dc_envs.parts.meter.part import Meter
 from dc_envs.parts.meter.settings import MeterConfig
 from dc_envs.parts.meter.step import MeterTables, draw_limit_kw, put_by, run_meter
@@ -83,9 +83,18 @@ class MeteredTask(Task[M]):
         """The site's battery, if that is all that it has."""
         return self.batteries[0] if len(self.by_name) == len(self.batteries) == 1 else None
 
+    @cached_property
+    def has_a_plain_battery(self) -> bool:
+        """Whether a dynamic program can plan it: there is one battery, with one level that stays put above a fixed floor."""
+        battery = self.lone_battery
+        if battery is None or battery.segments or battery.leaks or self.config.price_slope:
+            return False
+        return not (battery.cells[0].reserve_kwh and (self.meter.connections["grid_limit_kw"] == 0).any())
+
     def add_meter(self, rated_kw: float, other_kw: Array | float = 0.0, days_ahead: int = 1) -> None:
         self.power_scale = rated_kw or USUAL_POWER_KW
-        self.meter = Meter(self.config, self.trace, self.power_scale, other_kw, days_ahead)
+        test = range(0) if self.config.split == "all" else self.splits["test"]
+        self.meter = Meter(self.config, self.trace, self.power_scale, other_kw, days_ahead, test)
         self.billing, self.signals = self.meter.billing, self.meter.signals
         self.system_peaks = self.meter.system_peaks
         self.connection = self.meter.usual_connection(self.splits["train"].stop)
@@ -129,11 +138,13 @@ class HasMeter(Protocol):
 @lean
 def supply_kw(battery: BatteryTables, meter: MeterTables, env: Slot) -> float:
     """The most load that the site can serve in this step, with the discharge that the action asks for."""
-    grid_limit_kw = at_step(meter.connections, env.row).grid_limit_kw
+    connection = at_step(meter.connections, env.row)
+    grid_limit_kw = connection.grid_limit_kw
     if grid_limit_kw == NO_LIMIT:
         return NO_LIMIT
     now, share = meter.signals[env.row], min(asked_share(battery, 0, env), 0.0)
-    power = battery_power(battery.cells[0], now.hours, level_of(battery, 0, env), share, (-np.inf, 0.0))
+    level_kwh = level_of(battery, 0, env)
+    power = battery_power(battery.cells[0], now.hours, level_kwh, share, (-np.inf, np.inf), is_down(connection))
     return grid_limit_kw - power + now.solar
 
 
@@ -145,8 +156,9 @@ def power_behind(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, 
     share, limit_kw = asked_share(battery, j, env), draw_limit_kw(meter, env)
     if limit_kw < np.inf:
         share = min(share, share_for(cells, limit_kw - net_kw))
-    room = room_for_storage(at_step(meter.connections, env.row), net_kw)
-    return battery_power(cells, now.hours, level_of(battery, j, env), share, room)
+    connection = at_step(meter.connections, env.row)
+    room = room_for_storage(connection, net_kw)
+    return battery_power(cells, now.hours, level_of(battery, j, env), share, room, is_down(connection))
 
 
 @lean

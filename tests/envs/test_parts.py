@@ -13,7 +13,7 @@ from dc_envs.parts.meter.connection import connection_table
 from dc_envs.parts.meter.program import GridPlan
 from dc_envs.problems.site_plan import SitePlan, first_observed
 from dc_envs.registry import ENVIRONMENTS, env_type
-from helpers import TARIFF, follow, play, rough_site, site, table, total, whole
+from helpers import LOSSLESS, TARIFF, follow, play, rough_site, site, table, total, whole
 
 STEPS = 36
 seeded = pytest.mark.parametrize("seed", range(4))
@@ -60,6 +60,25 @@ def test_meter(seed):
     assert played["grid_kw"] == pytest.approx(solution[plan.horizon.grid], abs=0.01)
 
 
+def test_the_reserve_serves_an_outage_and_is_then_refilled():
+    traces = table(price=50, demand=400, grid_limit=[600, 0, 0, 600, 450, 600, 2000, 2000, 2000])
+    env = whole("Storage", traces, reserve_kwh=1000, initial_kwh=1000, charge_kw=300, **LOSSLESS)
+    played = follow(env, [-1] * 9)
+    assert played["battery_kw"].tolist() == [0, -400, -400, 200, 50, 200, 300, 50, 0] and not played["unmet_kw"].any()
+
+
+@seeded
+def test_a_reserve_with_outages(seed):
+    rng = np.random.default_rng(seed)
+    limits = rng.choice([0.0, 700.0, 1500.0], STEPS, p=[0.3, 0.35, 0.35])
+    battery = random_battery(rng) | dict(reserve_kwh=600, charge_cost=0, discharge_cost=0)
+    env = whole("Storage", rough_site(seed, STEPS).assign(grid_limit=limits, solar=0.0), **battery)
+    _, solution, played = in_hindsight(env)
+    assert total(played) == pytest.approx(solution.cost, rel=1e-5)
+    assert played["level_kwh"].min() < 500
+    assert total(play(env, "oracle")) == pytest.approx(solution.cost, rel=1e-5)
+
+
 @seeded
 def test_backlog(seed):
     rng = np.random.default_rng(seed)
@@ -74,7 +93,7 @@ def test_backlog(seed):
 @seeded
 def test_a_facility_with_one_of_every_kind(seed):
     rng = np.random.default_rng(seed)
-    traces = rough_site(seed, STEPS).assign(temperature=rng.uniform(5, 35, STEPS))
+    traces = rough_site(seed, STEPS).assign(temperature=rng.uniform(5, 35, STEPS), solar=0.0)
     parts = dict.fromkeys(KINDS) | {"throttle": {"work_value_per_mwh": 5}, "backlog": {"max_delay_steps": 4}}
     _, solution, played = in_hindsight(whole("Facility", traces, parts=parts))
     assert total(played) == pytest.approx(solution.cost, abs=2e-3)

@@ -44,7 +44,7 @@ def _equipment(task: AnyTask, part: Part) -> str:
     if isinstance(part, Throttle):
         return f"a cap that can cut the IT load by {part.pieces['cut'][0]:.0%}"
     if isinstance(part, Backlog):
-        return f"work that can wait, {task.config.deferrable_share:.0%} of the demand"
+        return f"work that can wait, {part.rules[0].share:.0%} of the demand"
     return f"{part.name}, a {type(part.part).__name__} of the user's own" if isinstance(part, OwnPart) else ""
 
 
@@ -65,10 +65,12 @@ def _site(task: AnyTask, rows: slice) -> str:
 def _tariff(task: AnyTask, rows: slice) -> Iterator[str]:
     prices = [values[rows] for name, values in task.trace.columns.items() if name.partition("_")[0] == "price"]
     if prices:
-        known = ", known a day ahead" * getattr(task.config, "price_is_day_ahead", False)
+        known = ", known a day ahead" if getattr(task.config, "price_is_day_ahead", False) else ""
         yield f"the trace's prices, {np.mean(prices):,.0f} a MWh on average{known}"
     if task.billing and task.config.tariff:
-        yield f"the tariff {task.billing.tariff.name}".strip() + " with its demand charges" * task.has_demand_charges
+        yield f"the tariff {task.billing.tariff.name}".strip() + (
+            " with its demand charges" if task.has_demand_charges else ""
+        )
     if per_kw := getattr(task.config, "demand_charge_per_kw", 0):
         yield f"{per_kw:g} a kW of each {task.config.billing_period}'s peak"
     if task.system_peaks:

@@ -21,26 +21,30 @@ def peak_steps(board: Scoreboard) -> Array:
 
 def remarks(board: Scoreboard) -> Iterator[str]:
     count = len(peak_steps(board))
+    weight = ", so a few hours decide much of the saving" if count else ""
     yield (
-        f"The test holds {count} of the system's peaks{', so a few hours decide much of the saving' * bool(count)}. They "
+        f"The test holds {count} of the system's peaks{weight}. They "
         "are those of the trace's system_load; the utility's settled figures may put them in other hours."
     )
 
 
 def draws(drawing: Drawing) -> pd.DataFrame:
     """By peak and policy, as the mean over seeds."""
-    board, steps = drawing.board, peak_steps(drawing.board)
+    board, last_steps, peaks = drawing.board, peak_steps(drawing.board), drawing.task.system_peaks
+    assert peaks
+    steps = (last_steps[:, None] - np.arange(peaks.steps_a_window)).clip(0)
     by_seed = {
-        name: [board.info(name, seed)["grid_kw"][steps] for seed in range(len(board.runs[name]))]
+        name: [board.info(name, seed)["grid_kw"][steps].mean(axis=1) for seed in range(len(board.runs[name]))]
         for name in drawing.played
     }
-    return pd.DataFrame({name: np.mean(kw, axis=0) for name, kw in by_seed.items()}, drawing.times[steps])
+    return pd.DataFrame({name: np.mean(kw, axis=0) for name, kw in by_seed.items()}, drawing.times[steps[:, -1]])
 
 
 def table(drawing: Drawing) -> pd.DataFrame:
     board, kw = drawing.board, draws(drawing)
     shown = kw.map("{:z,.0f}".format).reset_index(drop=True)
-    load = board.task.trace.columns["system_load"][board.windows[0, 0] + peak_steps(board)]
+    assert board.task.system_peaks
+    load = board.task.system_peaks.window_load[board.windows[0, 0] + peak_steps(board)]
     shown.insert(0, "system, MW", [f"{mw:,.0f}" for mw in load], allow_duplicates=True)
     shown.insert(0, "from", list(kw.index.strftime("%Y-%m-%d %H:%M")), allow_duplicates=True)
     return shown

@@ -1,7 +1,7 @@
 """The hindsight optimum for routing and batteries together."""
 
 from dc_baselines.geo.program import add_sites
-from dc_baselines.hindsight import SOLVER_SECONDS, Oracle, Plan
+from dc_baselines.hindsight import Oracle, Plan, solve_in_time
 from dc_baselines.registry import register
 from dc_envs.core.layout import View
 from dc_envs.parts.horizon import Horizon, Outlook
@@ -17,5 +17,5 @@ class GeoOracle(Oracle[GeoTask]):
         outlook = Outlook(task.hours, -rows["solar"], rows["price"], rows["levy"], rows["reference"][:, -1:])
         horizon = Horizon(outlook, exact=True)
         actions = add_sites(horizon, task, task.rows["demand"][start:end], seen)
-        solution = horizon.program.solve(seconds=SOLVER_SECONDS)
+        solution = solve_in_time(horizon.program)
         return Plan(actions(solution), solution.bound)

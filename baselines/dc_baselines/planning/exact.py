@@ -12,17 +12,11 @@ from dc_baselines.planning.moves import MOST_CORNERS, best_share, corners, inter
 from dc_envs.core.compiling import compiled, lean
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Table
-from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.step import next_level
 from dc_envs.parts.meter.connection import at_step
 from dc_envs.problems.site import Site
 
 CHUNK = 1024  # cost-to-go functions are kept at every CHUNK-th step, and worked out again in between
-
-
-def needs_a_program(battery: Battery) -> bool:
-    """Whether there is more to it than one level that stays put."""
-    return battery.segments > 0 or battery.leaks
 
 
 @lean

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dc_baselines.planning.exact import first_shares, needs_a_program
+from dc_baselines.planning.exact import first_shares
 from dc_baselines.planning.forecast import Forecast
 from dc_baselines.planning.gap_forecast import FadingGap, spikiest_windows
 from dc_baselines.planning.held_plan import FollowedPlan, HeldPlan
@@ -53,10 +53,7 @@ class MPC(Planner[S]):
 
     @property
     def _uses_dynamic_program(self) -> bool:
-        task, battery = self.task, self.task.lone_battery
-        return battery is not None and not (
-            task.has_demand_charges or task.config.price_slope or needs_a_program(battery)
-        )
+        return self.task.has_a_plain_battery and not self.task.has_demand_charges
 
     def _way_to_hold(self) -> HeldPlan | FollowedPlan | None:
         task = self.task

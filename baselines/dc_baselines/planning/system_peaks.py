@@ -76,7 +76,9 @@ class LoadForecast:
 class PeakChances:
     def __init__(self, task: AnyTask, peaks: SystemPeaks) -> None:
         self.rule, self.forecast = peaks.rule, LoadForecast(task, peaks)
-        daily = pd.Series(peaks.load).groupby(task.trace.wall.normalize()).max()
+        self.window_hours = peaks.steps_a_window * task.hours
+        daily = pd.Series(peaks.window_load).groupby(task.trace.wall.normalize()).max()
+        daily = daily[self.rule.can_peak(daily.index)]
         self.daily_peaks, self.day_of_year = daily.to_numpy(), np.asarray(daily.index.day_of_year)
         self.highs = daily.rolling(HIGH_DAYS, min_periods=1).max().shift().bfill().to_numpy().clip(1e-9)
         self._outlasting: dict[tuple[int, int], Array] = {}
@@ -102,9 +104,10 @@ class PeakChances:
         day = (seen.hour[0] + 1e-3 + np.cumsum(hours) - hours) // 24
         days_after_today = int(seen.system_days_left[0] - 1e-3)
         chances, today = np.zeros(len(hours)), np.zeros(len(loads))
+        can_peak = seen.system_peak_days[0] > 0.5 if "system_peak_days" in seen.layout.fields else (True, True)
         for ahead in range(min(days_after_today, 1) + 1):
             blocks = np.flatnonzero(day == ahead)
-            if not len(blocks):
+            if not (len(blocks) and can_peak[ahead]):
                 continue
             top, place = loads[:, blocks].max(axis=1), blocks[loads[:, blocks].argmax(axis=1)]
             above = (records >= top[:, None]).sum(axis=1) + (today >= top)
@@ -120,5 +123,9 @@ class PeakChances:
         """By env and block, the expected charge for a MWh."""
         prices = np.zeros(hours.shape)
         for i in np.flatnonzero(seen.system_days_left > 1e-4):
-            prices[i] = 1000 * self.rule.rate * self.chances(seen.rows([i]), hours[i]) / hours[i]
+            chances, lengths = self.chances(seen.rows([i]), hours[i]), hours[i]
+            if self.window_hours > hours[i, 0]:  # all the blocks of a window peak together
+                window = ((seen.hour[i] + 1e-3 + np.cumsum(lengths) - lengths) // self.window_hours).astype(int)
+                chances, lengths = np.bincount(window, chances)[window], np.maximum(lengths, self.window_hours)
+            prices[i] = 1000 * self.rule.rate * chances / lengths
         return prices

@@ -1,5 +1,6 @@
 """The backlog as a part: a share of the trace's demand that may wait until its deadline."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import NonNegativeInt
 
 from dc_envs.core.arrays import Fields, scalars
 from dc_envs.core.config import Positive, Settings, Share
+from dc_envs.core.fields import named
 from dc_envs.core.layout import Field
 from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges
@@ -55,6 +57,28 @@ class Backlog(Part):
     @property
     def tables(self) -> BacklogTables:
         return BacklogTables(self.rules, self.fields.at)
+
+    def state_to_report(self) -> dict[str, tuple[float, float]]:
+        return {"backlog_kwh": (0.0, np.inf)}
+
+    def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
+        return {"run_kw": info["served_kwh"] / self.rules[0].hours}
+
+    def added_kw(self, info: Mapping[str, float]) -> float:
+        return (info["served_kwh"] - info["arrived_kwh"]) / self.rules[0].hours
+
+    def date_work(self, state: Array, row: int) -> None:
+        """Fill in the rest of one env's state from its size: what waits before `row` is the latest work that arrived."""
+        own, rules = named(state, self.fields.at[0]["state"]), self.rules[0]
+        arrived_kwh = rules.share * rules.hours * self.trace.get("demand")[:row][::-1]
+        totals = np.cumsum(arrived_kwh)
+        if own.backlog_kwh > totals[-1]:
+            raise InputError(
+                f"A backlog of {own.backlog_kwh:g} kWh is more than arrived in the readings. Check its unit."
+            )
+        newer = int(np.searchsorted(totals, own.backlog_kwh))
+        own.age = newer + 1 if own.backlog_kwh else 0
+        own.oldest_kwh = own.backlog_kwh - (totals[newer] - arrived_kwh[newer])
 
     def plan(self, ahead: Ahead) -> None:
         premises = ahead.premises

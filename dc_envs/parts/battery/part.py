@@ -1,6 +1,6 @@
 """The battery as a part: one, or one at each of several sites."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Self, cast
 
 import numpy as np
@@ -11,7 +11,7 @@ from dc_envs.core.layout import Field, View
 from dc_envs.core.records import Array, Table
 from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.battery.ageing import SEGMENTS
-from dc_envs.parts.battery.program import BatteryPlan, Stored, shallowest_filled
+from dc_envs.parts.battery.program import BatteryPlan, GridRoom, Stored, shallowest_filled
 from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.parts.battery.step import BatteryTables, Cells, level_after
 from dc_envs.parts.horizon import Horizon
@@ -106,17 +106,37 @@ class Battery(Part):
     def caveats(self) -> list[str]:
         return list(dict.fromkeys(note for own in self.each if own.ageing for note in own.ageing.caveats()))
 
+    def state_to_report(self) -> dict[str, tuple[float, float]]:
+        return {"level_kwh": (0.0, self.cells[0].capacity_kwh)}
+
+    def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
+        return {"kw": info["battery_kw"]}
+
     def plan(self, ahead: Ahead) -> None:
         """It is a store of the horizon and no load, as it gives way to the connection."""
         stored = Stored(ahead.first("level_kwh"), ahead.first("segments_kwh") if self.segments else None)
-        ahead.act(share=self.add_to(ahead.horizon, stored).actions)
+        ahead.act(share=self.add_to(ahead.horizon, stored, grid=self._grid_room(ahead, stored)).actions)
 
-    def add_to(self, horizon: Horizon, stored: Stored, ends_full: bool = False) -> BatteryPlan:
+    def _grid_room(self, ahead: Ahead, stored: Stored) -> GridRoom | None:
+        """None where its reserve is a fixed floor."""
+        horizon, reserve_kwh = ahead.horizon, self.cells[0].reserve_kwh
+        if not reserve_kwh or len(horizon.shape) > 1:
+            return None
+        limit_kw = np.broadcast_to(ahead.premises.connections["grid_limit_kw"], horizon.shape)
+        loads = [*horizon.loads, *(store.load for store in horizon.stores)]
+        spare_kw = limit_kw - horizon.outlook.net_kw - sum(load.most_kw for load in loads)
+        is_short = stored.level_kwh < reserve_kwh * (1 - 1e-6)
+        may_leak_away = self.leaks and spare_kw.min() < self.cells[0].trickle_kw
+        return GridRoom(limit_kw == 0, spare_kw) if is_short or may_leak_away or not limit_kw.all() else None
+
+    def add_to(
+        self, horizon: Horizon, stored: Stored, ends_full: bool = False, grid: GridRoom | None = None
+    ) -> BatteryPlan:
         """Its variables and their balance, also for a program over several sites or scenarios."""
         if self.shape:
             plan = BatteryPlan(horizon, self.cells[:, None], np.asarray(stored.level_kwh)[:, None], ends_full)
         else:
-            plan = BatteryPlan(horizon, self.cells[0], stored.level_kwh, ends_full)
+            plan = BatteryPlan(horizon, self.cells[0], stored.level_kwh, ends_full, grid)
         if self.segments:
             segments = stored.segments_kwh
             if segments is None:

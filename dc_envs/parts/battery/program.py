@@ -27,6 +27,13 @@ class Stored(NamedTuple):
     segments_kwh: Array | None = None  # by default the shallowest are filled
 
 
+class GridRoom(NamedTuple):
+    """By step, what decides whether a reserve may be used, and how fast it is refilled."""
+
+    is_down: Array
+    spare_kw: Array  # the least that the connection has left for charging
+
+
 def shallowest_filled(level_kwh: Numbers, capacity_kwh: Numbers, count: int) -> Array:
     """The segments' contents, on a last axis."""
     size = np.asarray(capacity_kwh)[..., None] / max(count, 1)
@@ -36,21 +43,32 @@ def shallowest_filled(level_kwh: Numbers, capacity_kwh: Numbers, count: int) -> 
 class BatteryPlan:
     """`cells` and `level` may be columns, with a row for each site of the horizon."""
 
-    def __init__(self, horizon: Horizon, cells: Cells | Table[Cells], level: Numbers, ends_full: bool = False) -> None:
+    def __init__(
+        self,
+        horizon: Horizon,
+        cells: Cells | Table[Cells],
+        level: Numbers,
+        ends_full: bool = False,
+        grid: GridRoom | None = None,
+    ) -> None:
         self.horizon, self.cells = horizon, cells
         program, shape, hours = horizon.program, horizon.shape, horizon.outlook.hours
-        level = np.minimum(np.maximum(level, cells["reserve_kwh"]), cells["capacity_kwh"])
+        level = np.minimum(np.maximum(level, 0.0 if grid else cells["reserve_kwh"]), cells["capacity_kwh"])
         self.kept = np.exp(-cells["leak_per_hour"] * hours)
         self.costs: list[Term] = []
 
         self.charge = program.variables(shape, 0, cells["charge_kw"])
         self.discharge = program.variables(shape, 0, cells["discharge_kw"])
         lowest = self._levels_to_fill(level) if ends_full else cells["reserve_kwh"]
+        if grid:
+            lowest = self._floors(float(level), grid)
         self.level = program.variables(shape, lowest, cells["capacity_kwh"])
         stored = (-hours * cells["charge_efficiency"], self.charge)
         taken = (hours / cells["discharge_efficiency"], self.discharge)
         first_kwh = first_step(1, shape) * level
         program.equate([(1, self.level), (-self.kept, shifted(self.level)), stored, taken], self.kept * first_kwh)
+        if grid:
+            self._refill_reserve(grid, (lowest < cells["reserve_kwh"]) & ~grid.is_down)
 
         ageing_per_mwh = 1000 * cells["life_per_kwh"] * cells["replacement_cost"] / cells["discharge_efficiency"]
         self.wear_per_mwh = cells["wear_cost_per_mwh"] + ageing_per_mwh
@@ -65,6 +83,28 @@ class BatteryPlan:
     def _pay(self, cost: Numbers, variables: Array) -> None:
         self.horizon.program.pay(cost, variables)
         self.costs.append((cost, variables))
+
+    def _refill_kw(self, grid: GridRoom) -> Array:
+        return grid.spare_kw.clip(0, self.cells["charge_kw"])
+
+    def _floors(self, level: float, grid: GridRoom) -> Array:
+        """After each step, the least that it can hold: nothing in an outage, and then a reserve that is being refilled."""
+        rises = self._refill_kw(grid) * self.cells["charge_efficiency"] * self.horizon.outlook.hours
+        reserve_kwh = self.cells["reserve_kwh"]
+        floors = [min(level, reserve_kwh)]
+        for is_down, kept, rise in zip(*np.broadcast_arrays(grid.is_down, self.kept, rises)):
+            floors.append(0.0 if is_down else min(kept * floors[-1] + rise, reserve_kwh))
+        return np.array(floors[1:])
+
+    def _refill_reserve(self, grid: GridRoom, may_be_short: Array) -> None:
+        """In these steps it either ends at its reserve or above, or charges as fast as it can."""
+        program, cells, steps = self.horizon.program, self.cells, np.flatnonzero(may_be_short)
+        if not len(steps):
+            return
+        is_refilled, refill_kw = program.switches(len(steps), integer=self.horizon.exact), self._refill_kw(grid)[steps]
+        program.constrain([(1, self.level[steps]), (-cells["reserve_kwh"], is_refilled)], low=0)
+        program.constrain([(1, self.charge[steps]), (refill_kw, is_refilled)], low=refill_kw)
+        program.constrain([(1, self.discharge[steps]), (-cells["discharge_kw"], is_refilled)], high=0)
 
     def _levels_to_fill(self, level: Numbers) -> Array:
         """After each step, the least level from which the battery is full at the end, or as full as it can get."""

@@ -1,6 +1,7 @@
 """A battery's step. Power is in kW at its terminals, positive when charging, and `cells` is its row of settings.
 
-The level first leaks, and then moves. A reserve that has leaked is charged again, whatever the action.
+The level first leaks, and then moves. The reserve is released in an outage, and only then. A reserve that has been used or
+has leaked is charged again whatever the action, as fast as the charger and the connection allow.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Numbers, Record, Table
 from dc_envs.core.stepping import Display, show
 
+ROUNDING = 1e-9
 DEAD_BAND = 1e-6  # a share of the rate below which the battery rests, so that rounding costs no fixed fee
 
 
@@ -98,24 +100,30 @@ def share_to_fill(cells: Cells, hours: float, level: float, steps_left: float) -
 
 
 @lean
-def battery_power(cells: Cells, hours: float, level: float, share: float, room: tuple[float, float]) -> float:
+def battery_power(
+    cells: Cells, hours: float, level: float, share: float, room: tuple[float, float], is_outage: bool = False
+) -> float:
     """Project an action onto what is possible. `room` is the lowest and the highest power that the site can take."""
     lowest, highest = room
     level *= kept_share(cells, hours)
-    topping_up = power_for(cells, hours, cells.reserve_kwh - level) if level < cells.reserve_kwh else 0.0
+    floor_kwh = 0.0 if is_outage else cells.reserve_kwh
+    refilling = 0.0
+    if level < floor_kwh:
+        refilling = min(power_for(cells, hours, floor_kwh - level), cells.charge_kw, highest)
     if share > 0:
         to_full = (cells.capacity_kwh - level) / (cells.charge_efficiency * hours)
         power = min(min(share, 1.0) * cells.charge_kw, highest, to_full)
-        return max(power if power > DEAD_BAND * cells.charge_kw else 0.0, topping_up)
-    to_reserve = (level - cells.reserve_kwh) * cells.discharge_efficiency / hours
-    power = max(max(share, -1.0) * cells.discharge_kw, lowest, -to_reserve)
-    return power if power < -DEAD_BAND * cells.discharge_kw else topping_up
+        return max(power if power > DEAD_BAND * cells.charge_kw else 0.0, refilling)
+    to_floor = (level - floor_kwh) * cells.discharge_efficiency / hours
+    power = max(max(share, -1.0) * cells.discharge_kw, lowest, -to_floor)
+    return power if power < -DEAD_BAND * cells.discharge_kw else refilling
 
 
 @lean
 def next_level(cells: Cells, hours: float, level: float, power: float) -> float:
     after = level * kept_share(cells, hours) + level_change(cells, hours, power)
-    return clamp(after, cells.reserve_kwh, cells.capacity_kwh)
+    is_at_reserve = after > cells.reserve_kwh * (1 - ROUNDING)
+    return clamp(after, cells.reserve_kwh if is_at_reserve else 0.0, cells.capacity_kwh)
 
 
 @lean

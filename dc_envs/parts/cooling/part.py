@@ -6,6 +6,7 @@ The action is u as a share of `tank_kw`. The tank charges only with capacity to 
 removed. A kWh of cold in the tank is worth the electricity that it has taken to make over the last week.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -99,6 +100,15 @@ class Cooling(Part):
             f"all the same, so the results flatter. Raise chiller_kw, which is {self.settings.chiller_kw:g}."
         )
         return [note] if self.overloaded.any() else []
+
+    def state_to_report(self) -> dict[str, tuple[float, float]]:
+        return {"tank_kwh": (0.0, self.settings.tank_kwh)}
+
+    def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
+        return {"tank_kw": info["cold_kw"] - info["heat_kw"]}
+
+    def added_kw(self, info: Mapping[str, float]) -> float:
+        return info["shifted_kw"]
 
     def plan(self, ahead: Ahead) -> None:
         settings, horizon, it_kw = self.settings, ahead.horizon, ahead.load_kw

@@ -36,7 +36,7 @@ class Billing:
         self, tariff: Tariff, trace: Trace, period: str, idle_kw: Array, export_kw: float = 0.0, late: int = 0
     ) -> None:
         self.tariff, self.trace = tariff, trace
-        self.hours = trace.step_hours
+        self.hours, self.export_kw = trace.step_hours, export_kw
         self.energy_tiers = tier_table(list(tariff.energy or [FREE]))
         self.has_energy_tiers = self.energy_tiers.shape[1] > 1
         self.has_tiers_by_kw = bool(self.energy_tiers[..., BY_KW].any())
@@ -195,6 +195,10 @@ class Billing:
         rows = lasts + 1 - starts
         return np.repeat(shares / rows, rows)
 
+    def closes_period_at(self, row: int) -> bool:
+        following = self.trace.wall[row] + pd.Timedelta(seconds=self.trace.step_s)
+        return following - self.delay > self.periods[row].end_time
+
     @property
     def links_steps(self) -> bool:
         """Whether a step's cost depends on other steps of its period."""
@@ -217,6 +221,11 @@ class Billing:
         tariff, notes = self.tariff, []
         if tariff.not_modelled:
             notes.append(f"The bill leaves out these parts of the tariff: {'; '.join(tariff.not_modelled)}.")
+        if tariff.is_silent_on_exports and self.export_kw:
+            notes.append(
+                "The tariff's record says nothing of exports, so they earn nothing here. NREL's System Advisor Model "
+                'assumes net metering: for that, add "dgrules": "Net Metering" to the record.'
+            )
         averaged_s = max(self.window_s, self.trace.metered_s)
         if self.has_demand_charges and averaged_s > 60 * (tariff.window_minutes or np.inf):
             notes.append(

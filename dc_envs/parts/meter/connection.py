@@ -47,6 +47,12 @@ def at_step(connections: Table[R], step: int) -> R:
 
 
 @lean
+def is_down(connection: Connection) -> bool:
+    """Whether there is an outage."""
+    return connection.grid_limit_kw == 0
+
+
+@lean
 def room_for_storage(connection: Connection, net_kw: float) -> tuple[float, float]:
     """The lowest and the highest power of a store: no discharge into nothing, no charge past the grid limit."""
     return -max(net_kw + connection.export_kw, 0.0), max(connection.grid_limit_kw - net_kw, 0.0)

@@ -39,7 +39,13 @@ class Meter(Part):
     `power_scale` comes from the settings and not from the data, so that a trained agent carries over to other traces."""
 
     def __init__(
-        self, config: MeterConfig, trace: Trace, power_scale: float, other_kw: Array | float = 0.0, days_ahead: int = 1
+        self,
+        config: MeterConfig,
+        trace: Trace,
+        power_scale: float,
+        other_kw: Array | float = 0.0,
+        days_ahead: int = 1,
+        test: range = range(0),
     ) -> None:
         self.config, self.trace = config, trace
         self.power_scale, self.days_ahead = power_scale, days_ahead
@@ -50,7 +56,7 @@ class Meter(Part):
         limit_kw = np.minimum(
             trace.get("grid_limit", NO_LIMIT), config.grid_limit_kw if config.grid_limit_kw is not None else NO_LIMIT
         )
-        self.system_peaks = SystemPeaks(rule, trace, idle_kw.clip(0, limit_kw)) if rule else None
+        self.system_peaks = SystemPeaks(rule, trace, idle_kw.clip(0, limit_kw), test) if rule else None
 
         carbon = trace.need("carbon", "a carbon price needs") if config.carbon_price_per_tonne else trace.get("carbon")
         levy = carbon * config.carbon_price_per_tonne / 1000
@@ -79,7 +85,7 @@ class Meter(Part):
         self.fields = Fields(
             state={
                 "registers": billing.idle_states[0] if billing else np.zeros(0),
-                "record_draws_kw": np.zeros(rule.count if rule else 0),
+                "record_draws_kw": np.zeros(rule.count + 1 if rule else 0),  # the last is the present window's so far
             },
             actions={"limit": (int(config.draw_limit),)},
             observed=[
@@ -185,11 +191,12 @@ class Meter(Part):
         return MeterTables(self.connections, self.signals, charges, system, self.fields.at)
 
     def caveats(self) -> list[str]:
+        notes = self.system_peaks.caveats() if self.system_peaks else []
         if not self.billing:
-            return []
+            return notes
         note = "Readings come late and there is no draw_limit, so nothing holds a surprise under the peak. Set draw_limit=True."
         is_exposed = self.config.meter_delay_steps and self.billing.has_demand_charges and not self.config.draw_limit
-        return self.billing.caveats() + ([note] if is_exposed else [])
+        return notes + self.billing.caveats() + ([note] if is_exposed else [])
 
     def limit_action(self, seen: View, limit_kw: Array) -> Array:
         """The entry of the action that asks for a draw limit."""
@@ -217,6 +224,7 @@ class Meter(Part):
         if self.system_peaks:
             first = self.fields.at["state"]["record_draws_kw"][0]
             state[envs, first : first + self.system_peaks.rule.count] = self.system_peaks.idle_draws[rows]
+            state[envs, first + self.system_peaks.rule.count] = self.system_peaks.idle_window_so_far[rows]
 
     def forget_peaks(self, state: Array) -> None:
         """Wipe the period's peaks from a batch's meters, so that no draw counts as paid for."""

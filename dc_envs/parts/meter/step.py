@@ -86,7 +86,7 @@ def run_meter(meter: MeterTables, env: Slot, load_kw: float, storage_kw: float, 
     if meter.charges.rules[0].charges:
         _add_charges(meter, env, paid.grid_kw, paid.export_kw)
     if len(meter.system):
-        draws = vector(env.state, meter.at[0].state.record_draws_kw, meter.system[0].count)
+        draws = vector(env.state, meter.at[0].state.record_draws_kw, meter.system[0].count + 1)
         info.coincident_cost = pay_for_record(meter.system, env.row, draws, paid.grid_kw)
         env.out[COST] += info.coincident_cost
         env.out[IDLE_COST] += meter.system[env.row].idle_charge

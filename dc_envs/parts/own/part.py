@@ -78,6 +78,12 @@ class OwnPart(Part):
     def caveats(self) -> list[str]:
         return self.part.caveats()
 
+    def state_to_report(self) -> dict[str, tuple[float, float]]:
+        return dict.fromkeys(self.state, (-np.inf, np.inf))
+
+    def added_kw(self, info: Mapping[str, float]) -> float:
+        return info["kw"]
+
     def plan(self, ahead: Ahead) -> None:
         """The user's, checked. Without one the part rests."""
         if not self.has_plan:

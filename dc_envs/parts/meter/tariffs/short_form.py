@@ -92,6 +92,11 @@ def months_in(spans: Spans, where: str = "months") -> Array:
     return np.flatnonzero(_chosen(spans, MONTHS, where, "Jun-Sep"))
 
 
+def days_in(spans: Spans, where: str = "days") -> Array:
+    """Those of the week that a text names, counted from Monday as 0. None names all."""
+    return np.flatnonzero(_chosen(spans, DAYS, where, "Mon-Fri"))
+
+
 def _minutes(spans: Spans, where: str) -> Array:
     """Which minutes of the day a text names. A range stops at its end, and may pass midnight."""
     chosen = np.full(1440, spans is None)
@@ -160,7 +165,7 @@ def _sell(form: ShortForm, periods: dict[str, Period]) -> tuple[float, ...] | No
     )
 
 
-def _holiday(day: str | date) -> str:
+def checked_holiday(day: str | date) -> str:
     text = str(day)
     try:
         if re.fullmatch(r"(\d{4}-)?\d\d-\d\d", text):
@@ -206,5 +211,5 @@ def from_short_form(values: Mapping[str, Any]) -> Tariff:
         reading_day=form.reading_day,
         daily_peaks=form.daily_peaks,
         minimum=form.minimum_per_month,
-        holidays=tuple(map(_holiday, form.holidays)),
+        holidays=tuple(map(checked_holiday, form.holidays)),
     )

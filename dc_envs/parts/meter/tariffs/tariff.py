@@ -1,6 +1,8 @@
 """A tariff, whichever form it was written in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -81,6 +83,7 @@ class Tariff:
     reading_day: int = 1  # of the month, on which a billing period starts
     daily_peaks: int = 1  # flat demand is billed on the mean of so many of the highest days
     holidays: tuple[str, ...] = ()  # as 2024-12-25, or 12-25 for every year; billed as Sundays
+    is_silent_on_exports: bool = False  # its record neither nets exports nor gives a rate for them
     not_modelled: tuple[str, ...] = ()
 
     def billing_months(self, times: pd.DatetimeIndex) -> Array:
@@ -90,12 +93,9 @@ class Tariff:
 
     def weekday_and_minute(self, times: pd.DatetimeIndex) -> tuple[Array, Array]:
         """Where each time stands in a month's schedule."""
-        days = times.normalize()
         weekday = np.array(times.day_of_week)
         if self.holidays:
-            codes, dates = pd.factorize(days)
-            is_holiday = dates.strftime("%Y-%m-%d").isin(self.holidays) | dates.strftime("%m-%d").isin(self.holidays)
-            weekday[is_holiday[codes]] = SUNDAY
+            weekday[are_holidays(times, self.holidays)] = SUNDAY
         return weekday, np.asarray(60 * times.hour + times.minute)
 
 
@@ -106,3 +106,18 @@ def no_schedule() -> Array:
 def flat_charge(rate: float) -> Tariff:
     """The simplest tariff: one rate on the highest draw of a step."""
     return Tariff("", (), no_schedule(), (FREE,), no_schedule(), (Tiers.single(rate),) * 12, None)
+
+
+def are_holidays(times: pd.DatetimeIndex, holidays: Sequence[str] | Literal["nerc"]) -> Array:
+    """`holidays` are written as on a `Tariff`. NERC's are the six that North American grids keep."""
+    codes, dates = pd.factorize(times.normalize())
+    if holidays != "nerc":
+        return (dates.strftime("%Y-%m-%d").isin(holidays) | dates.strftime("%m-%d").isin(holidays))[codes]
+
+    from pandas.tseries import holiday
+
+    fixed = [
+        holiday.Holiday("", month=m, day=d, observance=holiday.sunday_to_monday) for m, d in ((1, 1), (7, 4), (12, 25))
+    ]
+    rules = [*fixed, holiday.USMemorialDay, holiday.USLaborDay, holiday.USThanksgivingDay]
+    return dates.isin([day for rule in rules for day in rule.dates(dates.min(), dates.max())])[codes]

@@ -230,6 +230,11 @@ def _name_the_rest(record: _Record) -> None:
 def from_urdb(values: Mapping[str, Any]) -> Tariff:
     record = _Record(values)
     energy, sell, net_metering = _energy(record)
+    has_export_rule = record.get("dgrules", "") != "" or record.get("usenetmetering") is not None
+    has_export_rate = any(
+        tier.get("sell") is not None for tiers in record.structure("energyratestructure") for tier in tiers
+    )
+    is_silent_on_exports = bool(energy) and not (has_export_rule or has_export_rate)
     demand = _demand(record, "demandratestructure", "demandrateunit")
     flat_demand = _flat_demand(record)
     ratchet = _ratchet(record)
@@ -265,6 +270,7 @@ def from_urdb(values: Mapping[str, Any]) -> Tariff:
         demand_schedule=demand_schedule,
         flat_demand=flat_demand,
         sell=None if net_metering or not sell else sell,
+        is_silent_on_exports=is_silent_on_exports,
         surplus=sell if net_metering else (),
         fuel=fuel,
         window_minutes=window_minutes,
