@@ -2,36 +2,37 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dc_agents.operation.doubts import Doubts
 from dc_agents.operation.readings import MONTH_DAYS, USUAL_DAYS, Readings, days_that_matter, read_readings
 from dc_agents.operation.state import set_meter, set_stores
 from dc_agents.scoring.play import as_policy
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Planner, Policy
 from dc_envs.core.batch import Batch
+from dc_envs.core.kernel import END, ROW
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError
-from dc_envs.parts.battery.part import Battery
-from dc_envs.parts.battery.step import battery_power
-from dc_envs.parts.cooling.part import Cooling
+from dc_envs.parts.meter.connection import NO_LIMIT
 from dc_envs.parts.meter.step import draw_limits
-from dc_envs.parts.own.part import OwnPart
 from dc_envs.parts.part import Part
-from dc_envs.parts.throttle import Throttle
 from dc_envs.problems.site import AnyMeteredTask, MeteredTask
 from dc_envs.problems.task import AnyTask, Task
 from dc_envs.unwrap import task_of
 
+HELD_BACK = np.linspace(1, 0, 101)  # shares of an action to try
+
 
 @dataclass(frozen=True)
 class Order:
-    """For one step. The inverter runs at `battery_kw`, but charges less or discharges to keep under `grid_limit_kw`."""
+    """For one step. The inverter runs at `battery_kw`, as far as the draw stays under `grid_limit_kw` and the export
+    under `export_limit_kw`. To hold the first it may also discharge."""
 
     start: pd.Timestamp
     end: pd.Timestamp
@@ -40,6 +41,8 @@ class Order:
     parts: dict[str, dict[str, float]]  # by name, each part's own order
     action: Array = field(repr=False)  # the same, as the env takes it
     plan: pd.DataFrame | None = field(repr=False)  # the coming day, from a planner
+    export_limit_kw: float = 0.0
+    warnings: tuple[str, ...] = ()  # what was doubted in the readings
 
     def as_dict(self) -> dict[str, Any]:
         """In the types of JSON."""
@@ -53,24 +56,40 @@ class Order:
         return times | {
             "battery_kw": self.battery_kw,
             "grid_limit_kw": self.grid_limit_kw,
+            "export_limit_kw": self.export_limit_kw,
             "parts": self.parts,
+            "warnings": list(self.warnings),
             "plan": plan,
         }
 
 
-def _order_for(task: AnyMeteredTask, part: Part, action: Array, state: Array) -> dict[str, float]:
-    shares = action[task.arrays.entries[part.fields]].tolist()
-    if isinstance(part, Battery):
-        level_kwh = state[part.fields.at["state"]["level_kwh"][0]]
-        return {"kw": battery_power(part.cells[0], task.hours, level_kwh, shares[0], (-np.inf, np.inf))}
-    if isinstance(part, Cooling):
-        tank_kwh = state[part.fields.at["state"]["tank_kwh"][0]]
-        room_kw = -tank_kwh / task.hours, (part.settings.tank_kwh - tank_kwh) / task.hours
-        return {"tank_kw": float(np.clip(shares[0] * part.settings.tank_kw, *room_kw))}
-    if isinstance(part, Throttle):
-        return {"gpu_power_share": 1 - max(shares[0], 0.0) * part.deepest_cut}
-    assert isinstance(part, OwnPart)
-    return dict(zip(part.actions, shares))
+def _reported(task: AnyMeteredTask, part: Part, out: Array) -> dict[str, float]:
+    """A part's fields of one row of `out`, by its own names for them."""
+    return {name: float(out[part.fields.at["info"][name][0]]) for name in part.fields.info}
+
+
+def _stepped(task: AnyMeteredTask, now: Batch, actions: Array) -> Array:
+    """`out` for each of several actions from the present state, if the load stays as it was last read."""
+    trial = Batch.over(task, now.clock[:, [ROW, END]].repeat(len(actions), axis=0))
+    trial.state[0][:] = now.state[0]
+    actions = actions.copy()
+    actions[:, task.arrays.entries[task.meter.fields]] = 0  # the inverter holds the draw limit, on the true load
+    return trial.step(actions)[1]
+
+
+def _within_connection(task: AnyMeteredTask, now: Batch, action: Array) -> tuple[Array, Array]:
+    """The action and its row of `out`. Batteries give way to the connection in the env's own step. Any other part that
+    would add load beyond it is held back here."""
+    [out] = _stepped(task, now, action[None])
+    if not task.arrays.info(out)["unmet_kw"]:
+        return action, out
+    actions = np.tile(action, (len(HELD_BACK), 1))
+    for part in task.by_name.values():
+        if part.added_kw(_reported(task, part, out)) > 0:
+            actions[:, task.arrays.entries[part.fields]] *= HELD_BACK[:, None]
+    outs = _stepped(task, now, actions)
+    best = task.arrays.info(outs)["unmet_kw"].round(6).argmin()
+    return actions[best], outs[best]
 
 
 class Controller:
@@ -91,7 +110,7 @@ class Controller:
                 "these orders will get. Set meter_delay_steps=1, and under demand charges draw_limit=True.",
                 stacklevel=2,
             )
-        self.task, self.policy = task, fitted
+        self.task, self.policy, self._doubts = task, fitted, Doubts(task)
 
     def decide(
         self,
@@ -106,12 +125,19 @@ class Controller:
 
         The period's peaks come from its column `grid_kw`, or from `peaks_kw`. With `now`, stale readings are refused.
         A facility's other stores are given by the names of their fields, as `cooling_tank_kwh=2000`."""
-        longer = read_readings(self.task, readings, now)
+        stores = state if level_kwh is None else {"level_kwh": level_kwh, **state}
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as doubts:
+            order = self._order(read_readings(self.task, readings, now, self._doubts), stores, peaks_kw)
+        for doubt in doubts:
+            warnings.warn(doubt.message, stacklevel=2)
+        return replace(order, warnings=tuple(str(doubt.message) for doubt in doubts if doubt.category is UserWarning))
+
+    def _order(self, longer: Readings, stores: dict[str, float], peaks_kw: float | Sequence[float] | None) -> Order:
         recent = longer.since(self._first_row(longer))
         task = self._task_over(recent)
         batch = Batch.over(task, np.array([[recent.present, len(recent.trace)]]))
         own_state = batch.state[0][0]
-        set_stores(task, own_state, state if level_kwh is None else {"level_kwh": level_kwh, **state}, recent)
+        set_stores(task, own_state, stores, recent)
         set_meter(task, own_state, peaks_kw, recent, longer)
 
         observation = batch.observe()
@@ -119,16 +145,22 @@ class Controller:
         action = task.spaces.continuous(self.policy.predict(observation)[0], (1,), choices)
         limit_kw = np.zeros((1, 1))
         draw_limits(task.meter.tables, batch.clock, batch.state[0], action, observation, limit_kw)
-        named = task.by_name
-        parts = {name: _order_for(task, part, action[0], own_state) for name, part in named.items()}
+        safe_action, out = _within_connection(task, batch, action[0])
+        parts = {
+            name: part.as_order(safe_action[task.arrays.entries[part.fields]], _reported(task, part, out))
+            for name, part in task.by_name.items()
+        }
+        connection = task.meter.connections_in(recent.present, recent.present + 1)[0]
+        grid_limit_kw = float(min(limit_kw[0, 0], connection.grid_limit_kw))
         start = recent.time_of(recent.present)
         return Order(
             start=start,
             end=recent.time_of(recent.present + 1),
-            battery_kw=sum((parts[name]["kw"] for name, part in named.items() if isinstance(part, Battery)), 0.0),
-            grid_limit_kw=float(limit_kw[0, 0]) if np.isfinite(limit_kw[0, 0]) else None,
+            battery_kw=sum((_reported(task, battery, out)["battery_kw"] for battery in task.batteries), 0.0),
+            grid_limit_kw=grid_limit_kw if grid_limit_kw < NO_LIMIT else None,
+            export_limit_kw=float(connection.export_kw),
             parts=parts,
-            action=action[0] if choices is None else np.abs(choices - action[0]).argmin(),
+            action=safe_action if choices is None else np.abs(choices - safe_action).argmin(),
             plan=self._plan(View(task.layout, observation), start),
         )
 

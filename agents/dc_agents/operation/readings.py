@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dc_agents.operation.doubts import GRID, Doubts
 from dc_envs.core.records import Array
 from dc_envs.data.features import PUBLICATION_HOUR
 from dc_envs.data.sources import without_net_metering
@@ -18,7 +19,6 @@ from dc_envs.errors import InputError, listing
 from dc_envs.files.zones import as_times, offsets_at, zone_named
 from dc_envs.problems.site import AnyMeteredTask
 
-GRID = "grid_kw"
 METERED = ("demand", "solar", GRID)
 FEWEST_DAYS = 7
 USUAL_DAYS = 15  # the price's spread looks back over two weeks
@@ -31,15 +31,16 @@ class Readings(NamedTuple):
     finished: int  # how many of its rows have been read
     present: int  # the row to decide on
     grid_kw: Array | None  # for the finished rows
+    has_zone: bool  # whether the caller wrote its times with one
 
     def since(self, row: int) -> "Readings":
         grid_kw = None if self.grid_kw is None else self.grid_kw[row:]
-        return Readings(self.trace[row:], self.finished - row, self.present - row, grid_kw)
+        return Readings(self.trace[row:], self.finished - row, self.present - row, grid_kw, self.has_zone)
 
     def time_of(self, row: int) -> pd.Timestamp:
-        """With its offset from UTC, if that is known."""
+        """With its offset from UTC, if that is known and the caller uses such."""
         wall = self.trace.wall[row]
-        if self.trace.first_utc is None:
+        if self.trace.first_utc is None or not self.has_zone:
             return wall
         ahead = wall - (self.trace.first_utc + pd.Timedelta(seconds=row * self.trace.step_s))
         return wall.tz_localize(timezone(ahead))
@@ -72,6 +73,21 @@ def _latest_rows(task: AnyMeteredTask, table: Any) -> Any:
     except (AttributeError, ValueError, TypeError):
         return table
     return table.iloc[-rows:] if some.is_monotonic_increasing else table
+
+
+def _placed_in_time(trace: Trace, zone: str | None) -> Trace:
+    """Evenly spaced stamps without an offset are on the site's clock, which may change just after them."""
+    if zone is None or trace.first_utc is not None:
+        return trace
+    first = (
+        trace.wall[0]
+        .tz_localize(zone, ambiguous=False, nonexistent="shift_forward")
+        .tz_convert("UTC")
+        .tz_localize(None)
+    )
+    placed = replace(trace, first_utc=first)
+    utc = placed.instants.as_unit("s").asi8
+    return placed if (as_times(utc + offsets_at(utc, zone_named(zone))) == trace.wall).all() else trace
 
 
 def _check_form(task: AnyMeteredTask, trace: Trace) -> None:
@@ -176,13 +192,16 @@ def _as_time(now: Any, zone: str | None) -> pd.Timestamp | None:
     return time.tz_convert(zone) if zone and time.tz else time
 
 
-def read_readings(task: AnyMeteredTask, table: Any, now: Any) -> Readings:
+def read_readings(task: AnyMeteredTask, table: Any, now: Any, doubts: Doubts) -> Readings:
     config, table, now = task.config, _latest_rows(task, table), _as_time(now, task.config.timezone)
     own = {name: None for name in task.trace.columns if signal_named(name) != name} | config.own_columns
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*which are not trace columns")
         given = as_trace(table, config.timezone, {**own, GRID: GRID}, open_ended=True)
+    has_zone = given.first_utc is not None or (now is not None and now.tz is not None)
+    given = _placed_in_time(given, config.timezone)
     _check_form(task, given)
+    given = doubts.mended(given)
     finished = _finished_rows(task, given, now)
     if finished < FEWEST_DAYS * task.steps_a_day:
         days = finished / task.steps_a_day
@@ -197,7 +216,8 @@ def read_readings(task: AnyMeteredTask, table: Any, now: Any) -> Readings:
     if "solar" in columns:
         columns = without_net_metering(replace(given, wall=wall, columns=columns), True).columns
     trace = Trace(wall, given.step_s, columns, given.first_utc)
-    readings = Readings(trace, finished, present, given.columns[GRID][:finished] if GRID in given.columns else None)
+    grid_kw = given.columns[GRID][:finished] if GRID in given.columns else None
+    readings = Readings(trace, finished, present, grid_kw, has_zone)
     if now is not None:
         _check_age(readings, now)
     return readings

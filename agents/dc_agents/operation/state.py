@@ -10,32 +10,21 @@ import pandas as pd
 from dc_agents.operation.readings import Readings
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing, unknown
+from dc_envs.parts.backlog.part import Backlog
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.program import Stored, shallowest_filled
 from dc_envs.parts.battery.step import level_changes, powers_for
-from dc_envs.parts.cooling.part import Cooling
 from dc_envs.parts.meter.billing import Billing
 from dc_envs.parts.meter.charges import FLOOR, PEAKS, daily_peaks, read_all
 from dc_envs.parts.meter.coincident import NONE
-from dc_envs.parts.own.part import OwnPart
-from dc_envs.parts.part import Part
 from dc_envs.problems.site import AnyMeteredTask
-
-
-def _ranges(part: Part) -> dict[str, tuple[float, float]]:
-    """The numbers of its state that a site must report, each with its least and most."""
-    if isinstance(part, Battery):
-        return {"level_kwh": (0.0, part.cells["capacity_kwh"][0])}
-    if isinstance(part, Cooling):
-        return {"tank_kwh": (0.0, part.settings.tank_kwh)}
-    return dict.fromkeys(part.state, (-np.inf, np.inf)) if isinstance(part, OwnPart) else {}
 
 
 def set_stores(task: AnyMeteredTask, state: Array, given: Mapping[str, float], readings: Readings) -> None:
     wanted = {
         part.fields.public_name(name): (part, name, *ends)
         for part in task.parts
-        for name, ends in _ranges(part).items()
+        for name, ends in part.state_to_report().items()
     }
     given = dict(given)
     if "level_kwh" in given and len(task.batteries) == 1:
@@ -50,6 +39,9 @@ def set_stores(task: AnyMeteredTask, state: Array, given: Mapping[str, float], r
         if not (isinstance(value, Real) and np.isfinite(value) and least - slack <= value <= most + slack):
             raise InputError(f"{public_name}={value!r} must be a number from {least:g} to {most:g}. Check its unit.")
         state[part.fields.at["state"][name][0]] = np.clip(value, least, most)
+    for part in task.parts:
+        if isinstance(part, Backlog):
+            part.date_work(state, readings.present)
     for battery in task.batteries:
         if battery.segments:
             at = battery.fields.at["state"][0]
@@ -108,14 +100,14 @@ def set_meter(
         if system.period[readings.present] == system.period[0] != NONE and not system.opens_with_trace:
             raise InputError("The readings are too short: the system's records need them from the start of its period.")
         if readings.grid_kw is not None:
-            draws = readings.grid_kw.take(holders, mode="clip").clip(0)
+            draws = system.window_means(readings.grid_kw.clip(0)).take(holders, mode="clip")
             state[at["record_draws_kw"] :][: len(holders)] = np.where(holders == NONE, 0, draws)
     if not billing or not billing.has_demand_charges:
         return
     registers = state[at["registers"] :][: billing.idle_states.shape[1]]
     if peaks_kw is not None:
         peaks = _check_peaks(billing, peaks_kw)
-        registers[FLOOR] = 0.0
+        registers[FLOOR] = _ratchet_floor(task, billing, longer)
         registers[PEAKS : PEAKS + billing.count] = peaks
         daily_peaks(billing.meter.rules[0], registers)[:] = peaks[0]
         return
@@ -128,15 +120,29 @@ def set_meter(
         raise InputError(
             f"The readings are too short for the period's peaks. Give them from {start}, or pass peaks_kw."
         )
-    if months := billing.tariff.ratchet.months:
-        if longer.trace.wall[0] > start - pd.DateOffset(months=months):
-            warnings.warn(
-                f"The ratchet remembers {months} months, and the readings do not go back so far.", stacklevel=3
-            )
-        nothing = np.zeros(len(longer.trace))
-        billing, readings = (
-            Billing(billing.tariff, longer.trace, "month", nothing, task.config.export_kw * billing.nets),
-            longer,
+    registers[:] = (
+        _with_ratchet(task, billing, longer) if billing.tariff.ratchet.months else _registers(billing, readings)
+    )
+
+
+def _with_ratchet(task: AnyMeteredTask, billing: Billing, longer: Readings) -> Array:
+    """The meter's state after all the readings that a ratchet remembers."""
+    months = billing.tariff.ratchet.months
+    nothing = np.zeros(len(longer.trace))
+    billing = Billing(billing.tariff, longer.trace, "month", nothing, task.config.export_kw * billing.nets)
+    billing.start_meter(nothing, nothing)
+    if longer.trace.wall[0] > billing.periods[longer.present].start_time + billing.delay - pd.DateOffset(months=months):
+        warnings.warn(f"The ratchet remembers {months} months, and the readings do not go back so far.", stacklevel=4)
+    return _registers(billing, longer)
+
+
+def _ratchet_floor(task: AnyMeteredTask, billing: Billing, longer: Readings) -> float:
+    """What earlier months make this one pay for, whatever its own peak."""
+    if not billing.tariff.ratchet.months:
+        return 0.0
+    if longer.grid_kw is None:
+        warnings.warn(
+            "The ratchet's earlier peaks are unknown without grid_kw. Include its floor in peaks_kw.", stacklevel=4
         )
-        billing.start_meter(nothing, nothing)
-    registers[:] = _registers(billing, readings)
+        return 0.0
+    return _with_ratchet(task, billing, longer)[FLOOR]

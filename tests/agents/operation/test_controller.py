@@ -98,7 +98,7 @@ def test_a_facility_gets_an_order_for_each_part():
         assert (
             order.parts["engine"] == {"power": pytest.approx(0.6)} and order.parts["battery"]["kw"] == order.battery_kw
         )
-        assert order.parts["cooling"]["tank_kw"] == pytest.approx(1000 * order.action[1])
+        assert 0 < order.parts["cooling"]["tank_kw"] <= 1000 * order.action[1]  # as far as the chiller allows
         with pytest.raises(InputError, match="depends on 'cooling_tank_kwh'"):
             controller.decide(rows, level_kwh=1000, engine_output_kw=0)
         with pytest.raises(InputError, match="from the start of its period"):
@@ -187,5 +187,6 @@ def test_the_page_from_a_meter_export_to_orders(cli, monkeypatch):
     )
     monkeypatch.setitem(sys.modules, "my_site", my_site)
     exec(blocks["python"][0], {})
-    [(battery_kw, limit_kw)] = orders
+    [(battery_kw, limit_kw, export_kw)] = orders
+    assert export_kw == 0
     assert abs(battery_kw) <= 100 and limit_kw >= rows["demand"][28 * 96 :].max()
