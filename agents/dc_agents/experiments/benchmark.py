@@ -52,7 +52,7 @@ def experiments_for(
         own = {*registered, *experiment.recipes, *LEARNERS}
         names = experiment.policies + [name for name, policy in registered.items() if not is_built_in(policy)]
         if wanted is not None:
-            names = [*TASK_RUNS[task].baselines] * (ALL_BASELINES in wanted)
+            names = [*TASK_RUNS[task].baselines] if ALL_BASELINES in wanted else []
             names += [name for name in wanted if name in own or ":" in name]
         experiments[task] = experiment.setting({"policies": list(dict.fromkeys(names))})
         known |= own

@@ -12,7 +12,7 @@ import pandas as pd
 import yaml
 from filelock import FileLock, Timeout
 
-from dc_agents.experiments.identity import identity
+from dc_agents.experiments.identity import has_other_code, identity
 from dc_envs.errors import InputError
 from dc_envs.files.yaml_text import parse_yaml
 
@@ -68,6 +68,11 @@ class Folder:
                 raise InputError(
                     f"{path} already holds unfinished work with other settings or data. "
                     f"Repeat the command that started it, name {recorded} as the experiment, or choose another --out."
+                )
+            if has_other_code(earlier, config):
+                raise InputError(
+                    f"The code of your own parts or policies has changed since the work in {path} began, so its "
+                    "finished jobs would not match the rest. Undo the edit, or choose another --out."
                 )
         path.mkdir(parents=True, exist_ok=True)
         try:

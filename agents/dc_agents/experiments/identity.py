@@ -5,6 +5,7 @@ import json
 import warnings
 from typing import Any
 
+from dc_agents.experiments.own_code import CODE_KEY
 from dc_agents.learning.learners import parse_recipe
 from dc_envs.core.config import Settings
 from dc_envs.errors import InputError
@@ -43,7 +44,10 @@ def identity(config: Any) -> Any:
     """
     if not isinstance(config, dict) or not isinstance(config.get("provenance"), dict):
         return None
-    kept = {**config, "provenance": {key: value for key, value in config["provenance"].items() if key != "versions"}}
+    kept = {
+        **config,
+        "provenance": {key: value for key, value in config["provenance"].items() if key not in ("versions", CODE_KEY)},
+    }
     if isinstance(config.get("tasks"), dict):  # a benchmark's
         kept["tasks"] = {name: identity(experiment) for name, experiment in config["tasks"].items()}
     try:
@@ -58,3 +62,11 @@ def identity(config: Any) -> Any:
     except (KeyError, TypeError, AttributeError, InputError):  # not an experiment's config
         pass
     return kept
+
+
+def has_other_code(earlier: dict[str, Any], now: dict[str, Any]) -> bool:
+    """Of two configs with one identity. A folder that did not record its code is taken on trust."""
+    then = earlier["provenance"].get(CODE_KEY)
+    if then is not None and then != now["provenance"].get(CODE_KEY):
+        return True
+    return any(has_other_code(task, now["tasks"][name]) for name, task in earlier.get("tasks", {}).items())

@@ -18,6 +18,7 @@ from dc_agents.experiments.workers import Failure, Workers
 from dc_agents.report.payback_page import HINDSIGHT, Size, answer, payback_page
 from dc_agents.scoring.cash import Cash, Terms
 from dc_agents.scoring.cycles import ASSUMED, HOURS_A_YEAR
+from dc_agents.scoring.scoreboard import Scoreboard
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.problems.site import AnyMeteredTask, MeteredTask
@@ -25,6 +26,7 @@ from dc_envs.problems.site import AnyMeteredTask, MeteredTask
 USABLE = 0.9  # of the capacity: the mean over a life that ends at 80%
 POWER_SHARES, HOURS = (0.05, 0.1, 0.2), (2, 4, 8, 16)  # of the peak load; at the least of these powers
 MOST_SIZES = 400
+PERIODS_A_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12}
 NO_BATTERY = Size(0.0, 0.0)
 
 
@@ -61,14 +63,30 @@ def _sizes(task: AnyMeteredTask, capacities: Sequence[float], powers: Sequence[f
     return [Size(*pair) for pair in product(sorted(set(capacities)), sorted(set(powers)))]
 
 
-def _keywords(task: AnyMeteredTask, size: Size) -> dict[str, Any]:
+def _on_whole_periods(task: AnyMeteredTask) -> AnyMeteredTask:
+    """With a test that is one unbroken run, and that leaves out a last billing period if the trace cuts it short."""
+    task = task.replace(episode_steps=None)
+    [(first, end)] = task.timeline.windows("test")
+    periods, billing = task.timeline.periods, task.billing
+    if (
+        billing
+        and billing.links_steps
+        and periods
+        and not billing.closes_period_at(end - 1)
+        and periods.starts[-1] > first
+    ):
+        end = periods.starts[periods.starts < end][-1]
+    return type(task)(task.config, task.trace, task.splits | {"test": range(task.splits["test"].start, int(end))})
+
+
+def _keywords(task: AnyMeteredTask, size: Size, usable: float = USABLE) -> dict[str, Any]:
     given = _battery_of(task)
     battery: dict[str, Any] = {
-        "capacity_kwh": USABLE * size.capacity_kwh,
+        "capacity_kwh": usable * size.capacity_kwh,
         "charge_kw": size.power_kw,
         "discharge_kw": size.power_kw,
         "initial_kwh": None,
-        "reserve_kwh": min(given.reserve_kwh, USABLE * size.capacity_kwh),
+        "reserve_kwh": min(given.reserve_kwh, usable * size.capacity_kwh),
         "ageing": (given.ageing or ASSUMED).model_dump(mode="json"),
         "wear_cost_per_mwh": 0.0,  # `ageing` takes its place
     }
@@ -78,17 +96,34 @@ def _keywords(task: AnyMeteredTask, size: Size) -> dict[str, Any]:
     return {"parts": {name: part | battery if part["kind"] == "battery" else part for name, part in parts.items()}}
 
 
+def _with_keywords(experiment: Experiment, keywords: dict[str, Any]) -> Experiment:
+    return experiment.setting({f"env.{name}": value for name, value in keywords.items()})
+
+
 def _years(run: Run, policy: str, most_years: float) -> dict[str, Year]:
     """For idle, the oracle and `policy`; none if one of them failed."""
     if run.failures:
         return {}
     board = run.scoreboard()
-    summary = run.write_tables(board).set_index("policy").reindex(columns=["cost", "ageing_cost", "years_of_life"])
-    years = board.live.sum() * board.task.hours / HOURS_A_YEAR
-    summary = summary.fillna({"ageing_cost": 0.0, "years_of_life": most_years})  # a bound has no cycles to count
-    return {
-        name: Year((row["cost"] - row["ageing_cost"]) / years, row["years_of_life"]) for name, row in summary.iterrows()
-    }
+    lives = run.write_tables(board).set_index("policy").reindex(columns=["years_of_life"])["years_of_life"]
+    lives = lives.fillna(most_years)  # a bound has no cycles to count
+    return {name: Year(_yearly_bill(board, name), life) for name, life in lives.items()}
+
+
+def _yearly_bill(board: Scoreboard, name: str) -> float:
+    """Without wear. Charges on peaks are scaled up by the number of their periods, and all else by time."""
+    task, info, (first, end) = board.task, board.info(name), board.windows[0]
+    by_time = board.cost(name) - sum(values.sum() for key, values in info.items() if key.endswith("ageing_cost"))
+    by_period = 0.0
+    if task.billing:
+        periods = len(task.billing.periods[first:end].unique())
+        by_time -= info["peak_cost"].sum()
+        by_period += info["peak_cost"].sum() * PERIODS_A_YEAR[task.config.billing_period] / periods
+    if task.system_peaks:
+        by_time -= info["coincident_cost"].sum()
+        if periods := task.system_peaks.whole_periods_in(first, end):
+            by_period += info["coincident_cost"].sum() * task.system_peaks.rule.periods_a_year / periods
+    return by_time * HOURS_A_YEAR / ((end - first) * task.hours) + by_period
 
 
 def _notes(task: AnyMeteredTask, runs: dict[Size, Run]) -> list[str]:
@@ -98,6 +133,9 @@ def _notes(task: AnyMeteredTask, runs: dict[Size, Run]) -> list[str]:
         notes.append(
             f"The test has only {days:.0f} days, and a year is scaled up from them. Seasons differ: test on twelve months."
         )
+        warnings.warn(notes[-1], stacklevel=2)
+    if task.system_peaks and not task.system_peaks.whole_periods_in(*windows[0]):
+        notes.append("The test holds no whole period of the system's peaks, so nothing is counted as saved on them.")
         warnings.warn(notes[-1], stacklevel=2)
     if not task.config.meter_delay_steps:
         notes.append(
@@ -172,6 +210,7 @@ def payback(
     if not isinstance(task, MeteredTask):
         raise InputError("payback needs a site with one meter: Storage-v0, DeferrableLoad-v0 or Facility-v0.")
     ageing = _battery_of(task).ageing or ASSUMED
+    task = _on_whole_periods(task)
     sizes = _sizes(task, *grid)
     if task.problem != "storage":  # other parts save without a battery too
         sizes.append(NO_BATTERY)
@@ -179,20 +218,23 @@ def payback(
     runs = {}
     for size in sizes:
         keywords = _keywords(task, size)
-        sized = experiment.setting({f"env.{name}": value for name, value in keywords.items()})
+        sized = _with_keywords(experiment, keywords | {"episode_steps": None})
         prefix = f"sizes/{size.capacity_kwh:.10g}kWh-{size.power_kw:.10g}kW/"
         runs[size] = Run(sized, folder, modules, prefix, task.replace(**keywords), only=["idle", "oracle", policy])
     notes = _notes(task, runs)
     asked = {"terms": terms.model_dump(), "sizes": [list(size) for size in sizes]}
     with folder.claimed(
-        experiment.model_dump() | {"provenance": {**asked, "data_sha256": data_hash(task), "versions": versions()}}
+        experiment.model_dump()
+        | {"provenance": {**asked, "data_sha256": data_hash(task), **runs[sizes[0]].own_code, "versions": versions()}}
     ):
         execute(list(runs.values()), workers, progress)
         failures = {name: failure for run in runs.values() for name, failure in run.failures.items()}
         if NO_BATTERY in runs and runs[NO_BATTERY].failures:
             raise InputError(f"The site could not be run without a battery: {next(iter(failures.values())).message}")
-        for run in runs.values():
-            folder.write_yaml(f"{run.prefix}config.yaml", run.experiment.model_dump())
+        for size, run in runs.items():  # orders are for the battery as it is bought, and not at its mean age
+            as_bought = _with_keywords(run.experiment, _keywords(task, size, usable=1.0))
+            folder.write_yaml(f"{run.prefix}config.yaml", as_bought.model_dump())
+            folder.write_yaml(f"{run.prefix}as_scored.yaml", run.experiment.model_dump())
         years = {size: _years(run, policy, ageing.most_years) for size, run in runs.items()}
         table, cash = _rows(terms, years, policy, ageing.replacement_per_kwh)
         folder.write_table("payback.csv", table)

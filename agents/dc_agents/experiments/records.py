@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -29,6 +30,13 @@ UNNAMED_COLUMNS = {
 def write_record(path: Path, columns: dict[str, int | slice], played: Played) -> None:
     names = list(columns)
     np.savez_compressed(path, outs=played.outs, columns=names, facts=json.dumps(played.facts, default=repr))
+
+
+def stored_shape(path: Path) -> tuple[int, ...]:
+    """Of its rows of `out`, without reading them."""
+    with ZipFile(path) as record, record.open("outs.npy") as file:
+        np.lib.format.read_magic(file)
+        return np.lib.format.read_array_header_1_0(file)[0]
 
 
 def read_record(path: Path, task: AnyTask) -> Played:

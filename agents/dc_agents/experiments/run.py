@@ -18,8 +18,9 @@ from dc_agents.experiments.experiment import Baseline, Experiment
 from dc_agents.experiments.folder import Folder
 from dc_agents.experiments.identity import data_hash
 from dc_agents.experiments.jobs import Job, JobResult, TaskHandle
+from dc_agents.experiments.own_code import code_hash
 from dc_agents.experiments.progress import Progress
-from dc_agents.experiments.records import read_record, write_record
+from dc_agents.experiments.records import read_record, stored_shape, write_record
 from dc_agents.experiments.workers import Failure, Workers
 from dc_agents.learning.learners import best_for, learner_type
 from dc_agents.learning.recipe import Recipe
@@ -98,6 +99,8 @@ class Run:
         for doubt in self.doubts[len(task.trace.notes) :]:  # the notes were given as the files were read
             warnings.warn(doubt, stacklevel=2)
         self.billed_by_period = task.billed_by_period
+        windows = task.timeline.windows("test")
+        self.record_shape = int(np.diff(windows).max()), len(windows)
 
         recipes = {name: entry for name, entry in self.entries.items() if isinstance(entry, Recipe)}
         for recipe in recipes.values():
@@ -108,11 +111,12 @@ class Run:
         }
         self.seeds = {name: experiment.seeds if name in recipes else 1 for name in self.entries}
 
+        self.own_code = code_hash(task, self.entries.values())
         settings = task.config.model_dump(mode="json", exclude={"traces", "split"})
         resolved = {
             "env": {"id": experiment.env_id, **settings, **experiment.env},
             "recipes": experiment.recipes | {name: recipe.model_dump() for name, recipe in recipes.items()},
-            "provenance": {"data_sha256": data_hash(task), "versions": versions()},
+            "provenance": {"data_sha256": data_hash(task), **self.own_code, "versions": versions()},
         }
         self.experiment = experiment.setting(resolved)
 
@@ -120,12 +124,13 @@ class Run:
         return f"{self.prefix}jobs/{job_name(name, seed)}.npz"
 
     def _is_done(self, name: str, seed: int) -> bool:
-        """A record from before scores went by whole billing periods is of other episodes, and does not count."""
+        """A record of other episodes than today's, such as parts of billing periods, does not count."""
         path = self.folder.path / self._record(name, seed)
-        if not (path.exists() and self.billed_by_period):
-            return path.exists()
+        if not path.exists():
+            return False
         with np.load(path) as record:
-            return json.loads(str(record["facts"])).get("whole_periods", False)
+            is_whole = json.loads(str(record["facts"])).get("whole_periods", False) or not self.billed_by_period
+            return is_whole and stored_shape(path)[:2] == self.record_shape
 
     def pending(self) -> list[Job]:
         """The jobs that have no record yet. An agent that has been trained already is only played."""
@@ -178,6 +183,8 @@ class Run:
         return Scoreboard(task, task.timeline.windows("test"), runs)
 
     def write_tables(self, board: Scoreboard) -> pd.DataFrame:
+        for doubt in board.doubts():
+            warnings.warn(f"{self.prefix.rstrip('/')}: {doubt}" if self.prefix else doubt, stacklevel=2)
         summary = board.summary()
         for key in ("fit_seconds", "run_seconds"):
             summary[key] = [np.mean([run.facts[key] for run in board.runs[name]]) for name in summary["policy"]]

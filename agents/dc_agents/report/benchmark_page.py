@@ -14,7 +14,8 @@ from dc_agents.scoring.aggregate import BEST_BASELINE, TaskScores, aggregate
 AGGREGATES = {"mean": "Mean", "iqm": "Interquartile mean"}
 METHOD = (
     "A score of 0 is doing nothing and 1 is hindsight, or a bound on it. ▲ and ▼ mark a policy that is ahead of or behind "
-    "the task's best baseline by the paired 95% interval; = is a tie, and ? too little data. Intervals allow for "
+    "the task's best baseline by the paired 95% interval; = is a tie. A ? is no claim: the data is too short, no "
+    "baseline ran, or the scores are in doubt. Intervals allow for "
     "correlated test periods and for training seeds."
 )
 
@@ -58,7 +59,7 @@ class Results:
 
     def _mark(self, task: TaskScores, policy: str) -> str:
         row = task.summary.loc[policy]
-        if pd.isna(row["lead_low"]):
+        if pd.isna(row["lead_low"]) or task.doubts or not task.has_a_real_baseline:
             return "?"
         return "▲" if row["lead_low"] > 0 else "▼" if row["lead_high"] < 0 else "="
 
@@ -88,7 +89,7 @@ class Results:
         for name, task in self.tasks.items():
             lead = f"{task.over_constant.mean:z.3f} ({task.over_constant.low:z.3f} to {task.over_constant.high:z.3f})"
             idle, oracle = task.summary.loc["idle"], task.summary.loc["oracle"]
-            possible = f"{oracle['saving']:,.0f}{' (a bound)' * bool(oracle['is_bound'])}"
+            possible = f"{oracle['saving']:,.0f}" + (" (a bound)" if oracle["is_bound"] else "")
             rows.append([name, f"{idle['cost']:,.0f}", possible, lead, self.hashes[name]])
         return pd.DataFrame(
             rows,
@@ -102,6 +103,9 @@ class Results:
         )
 
     def answer(self) -> str:
+        lacking = [name for name, task in self.tasks.items() if not task.has_a_real_baseline]
+        if len(lacking) == len(self.tasks):
+            return "No baseline such as mpc ran, so there is no lead to claim. Add `baselines` to --policies."
         mean, low, high = self.overall.loc[BEST_BASELINE, ["mean", "mean_low", "mean_high"]]
         count = "1 task" if len(self.tasks) == 1 else f"{len(self.tasks)} tasks"
         sentences = [
@@ -112,6 +116,11 @@ class Results:
             sentences.append(
                 f"{policy} is ahead of it on {marks.count('▲')}, tied on {marks.count('=')} and behind on {marks.count('▼')}."
             )
+        if lacking:
+            sentences.append(
+                f"On {', '.join(lacking)} only `constant` stands in for a baseline, so no lead is claimed."
+            )
+        sentences += [f"{name}: {doubt}" for name, task in self.tasks.items() for doubt in task.doubts]
         return " ".join(sentences)
 
     def picture(self) -> Figure:

@@ -89,15 +89,13 @@ def cash_by_year(size: Size, cash: Cash) -> Chart:
     for colour, (label, values) in zip(PALETTE, parts.items()):
         axis.bar(years, values, bottom=np.where(values >= 0, above, below), color=colour, label=label)
         above, below = above + values.clip(min=0), below + values.clip(max=0)
-    axis.plot(years, np.cumsum(cash.flows), "o-", color="#222222", markersize=3, label="cash so far")
+    axis.plot(years, np.cumsum(cash.money), "o-", color="#222222", markersize=3, label="cash so far")
     axis.use_sticky_edges = False
     axis.set(xlabel="year", xticks=years[:: len(years) // 20 + 1])
     axis.yaxis.set_major_formatter("{x:,.0f}")
     legend(axis)
     return Chart(
-        f"Cash by year, for {size}",
-        "Not discounted. The last year is credited with the life left in the cells.",
-        figure,
+        f"Cash by year, for {size}", "Not discounted. Life left in the cells is no cash, and is not shown.", figure
     )
 
 
@@ -116,7 +114,8 @@ def _method(table: pd.DataFrame, terms: Terms, ageing: Ageing) -> Iterator[str]:
     yield (
         f"Each size runs at 90% of its capacity, the mean over a life that ends at 80%. Cells are bought again at "
         f"{ageing.replacement_per_kwh:g} a kWh when their life runs out. Wear steers the controller, and is not "
-        "taken off the saving a second time."
+        "taken off the saving a second time. Life that is left at the end counts in the NPV and the IRR, at what the "
+        "cells cost or at what they would still earn, whichever is less."
     )
 
 

@@ -92,7 +92,7 @@ def compact(summary: pd.DataFrame) -> pd.DataFrame:
 def caveats(board: Scoreboard) -> list[str]:
     """What a reader must know before trusting the table."""
     trace = board.task.trace
-    notes = []
+    notes = [f"Warning: {doubt}" for doubt in board.doubts()]
     if not board.has_oracle:
         notes.append(f"{board.task.why_no_oracle} Leads are in money.")
     elif not board.can_save:
@@ -124,6 +124,8 @@ def verdict(drawing: Drawing) -> str:
     others = [*drawing.ranked[1:], "idle"]
     if not board.has_intervals:
         return "There is too little data to say whether its lead is real."
+    if not board.has_a_real_baseline:
+        return "No baseline such as mpc ran, so there is no lead to claim."
     if tied := [name for name in others if board.lead(first, name).is_tie]:
         lead = board.lead(first, tied[0])
         sentence = f"It is a tie with {' and '.join(tied)}: its lead over {tied[0]}"

@@ -25,12 +25,16 @@ class TaskScores:
     scores: dict[str, Estimate]
     best_baseline: str
     over_constant: Estimate  # the best baseline's lead
+    has_a_real_baseline: bool
+    doubts: list[str]
 
     @classmethod
     def of(cls, board: Scoreboard, summary: pd.DataFrame) -> "TaskScores":
         scores = {name: board.score(name) for name in board.runs}
         lead = board.lead(board.best_baseline, "constant" if "constant" in board.runs else "idle")
-        return cls(summary.set_index("policy"), scores, board.best_baseline, lead)
+        return cls(
+            summary.set_index("policy"), scores, board.best_baseline, lead, board.has_a_real_baseline, board.doubts()
+        )
 
     def name_for(self, policy: str) -> str:
         return self.best_baseline if policy == BEST_BASELINE else policy

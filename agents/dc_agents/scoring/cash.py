@@ -30,7 +30,8 @@ class Cash:
     purchase: Array
     saving: Array
     upkeep: Array
-    cells: Array  # bought again when they are worn out; what life is left in the last is credited at the end
+    cells: Array  # bought again when they are worn out
+    unused_life: Array  # in the last cells, at the end. It counts in the NPV, but is no cash
     discount_rate: float
 
     @classmethod
@@ -48,14 +49,26 @@ class Cash:
         worn_out = np.floor(lives_used + 1e-9)
         worn_out[-1] = math.ceil(lives_used[-1] - 1e-9) - 1  # none is bought on the last day
         cells = -cells_cost * np.diff(worn_out, prepend=0)
-        cells[-1] += cells_cost * (1 + worn_out[-1] - lives_used[-1])
         saving = (year > 0) * saving_per_year * (1 + terms.escalation) ** (year - 1.0)
         purchase = (year == 0) * -cost * (1 - terms.incentive_share)
-        return cls(purchase, saving, (year > 0) * -terms.upkeep_share * cost, cells, terms.discount_rate)
+        upkeep = (year > 0) * -terms.upkeep_share * cost
+
+        # Cells are worth no more than was paid for them, nor than they would still earn.
+        life_left = 1 + worn_out[-1] - lives_used[-1]
+        paid = cells_cost if worn_out[-1] else min(cells_cost, -purchase[0])
+        later_years = (life_left * years_of_life - np.arange(math.ceil(life_left * years_of_life))).clip(max=1)
+        discounts = (1 + terms.discount_rate) ** -np.arange(1.0, len(later_years) + 1)
+        still_earned = max(saving[-1] + upkeep[-1], 0.0) * later_years @ discounts
+        unused_life = (year == terms.years) * min(life_left * paid, still_earned)
+        return cls(purchase, saving, upkeep, cells, unused_life, terms.discount_rate)
+
+    @property
+    def money(self) -> Array:
+        return self.purchase + self.saving + self.upkeep + self.cells
 
     @property
     def flows(self) -> Array:
-        return self.purchase + self.saving + self.upkeep + self.cells
+        return self.money + self.unused_life
 
     @property
     def npv(self) -> float:
@@ -71,8 +84,8 @@ class Cash:
     @property
     def payback_years(self) -> float:
         """When the cash so far, undiscounted, turns positive for good; NaN if it never does."""
-        total = np.cumsum(self.flows)
+        total = np.cumsum(self.money)
         behind = np.flatnonzero(total < 0)
         if not len(behind) or behind[-1] == len(total) - 1:
             return math.nan if len(behind) else 0.0
-        return float(behind[-1] - total[behind[-1]] / self.flows[behind[-1] + 1])
+        return float(behind[-1] - total[behind[-1]] / self.money[behind[-1] + 1])

@@ -55,6 +55,10 @@ def compare(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
     Models and functions play through frozen copies of the wrappers of `env`, or of their own env if they are given as
     `(policy, its_env)`. Baselines and agents from `train` see the bare env.
     """
+    if not (hasattr(env, "step") and hasattr(env, "reset")):
+        raise InputError(
+            f"compare takes one env, as from gym.make, and got a {type(env).__name__}. Call it for each env."
+        )
     wrappers = Wrappers(env)
     check_costs_are_the_envs(wrappers)
     task = wrappers.task
@@ -88,5 +92,7 @@ def compare(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
         runs[name] = [_play(task, windows, name, seed, wrappers) for seed in seeds]
     board = Scoreboard(task, windows, runs)
     if board.has_oracle and not board.can_save:
-        raise InputError(NOTHING_TO_SAVE)
+        raise InputError(" ".join([*board.doubts(), NOTHING_TO_SAVE]))
+    for doubt in board.doubts():
+        warnings.warn(doubt, stacklevel=2)
     return board.summary().set_index("policy", drop=False).rename_axis(None)

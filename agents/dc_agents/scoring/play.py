@@ -171,7 +171,8 @@ def play(task: AnyTask, policy: Predictor, windows: Array, wrappers: Wrappers | 
     if isinstance(policy, Oracle):
         oracle = policy if policy.task is task else type(policy)(task)
         outs, is_bound = oracle.play(windows)
-        return Played(outs, {"is_bound": is_bound or task.spaces.choices is not None})
+        is_bound = is_bound or task.spaces.choices is not None
+        return Played(outs, {"is_bound": is_bound and not oracle.is_no_optimum, "is_no_optimum": oracle.is_no_optimum})
     if wrappers:
         return Played(wrappers.rollout(task, policy, windows, in_turn=isinstance(policy, FunctionPolicy)))
     if isinstance(policy, FunctionPolicy):

@@ -13,9 +13,12 @@ from dc_agents.scoring.play import BLINDNESSES, Played
 from dc_baselines.rollout import episode_costs
 from dc_envs.core.fields import COST, SETTLEMENT
 from dc_envs.core.records import Array
+from dc_envs.errors import listing
+from dc_envs.parts.meter.coincident import NONE
 from dc_envs.problems.task import AnyTask
 
 FEWEST_WEEKS = 6
+YARDSTICKS = ("idle", "oracle", "constant", "random")  # they are no controllers, and to lead them says little
 TOO_LITTLE_DATA = (
     "The test has under three days or billing periods. That is too little for an interval, so no lead is claimed."
 )
@@ -95,6 +98,34 @@ class Scoreboard:
         """Of the built-in policies that were played, the oracle aside, the one that cost least."""
         baselines = [name for name, runs in self.runs.items() if all(run.facts.get("is_baseline") for run in runs)]
         return min(["idle", *(name for name in baselines if name != "oracle")], key=self.cost)
+
+    @property
+    def has_a_real_baseline(self) -> bool:
+        return any(name not in YARDSTICKS and runs[0].facts.get("is_baseline") for name, runs in self.runs.items())
+
+    def doubts(self) -> list[str]:
+        """Why these scores cannot be taken at their word."""
+        doubts = []
+        if self.has_oracle and self.runs["oracle"][0].facts.get("is_no_optimum"):
+            doubts.append(
+                "The oracle's solver ran out of time, so its plan is neither the optimum nor a bound, and every score is "
+                "too high. Use shorter episodes."
+            )
+        elif self.has_oracle:
+            least = self.cost("oracle") - 1e-3 * abs(self.possible) - 1e-7 * abs(self.idle_cost)
+            if winners := [name for name in self.runs if self.step_costs(name).sum(axis=1).min() < least]:
+                doubts.append(
+                    f"The oracle was beaten, by {listing(winners)}, so no score here can be trusted. A part's `plan` "
+                    "forbids something that its `step` allows: try it with dc_envs.check_part."
+                )
+        peaks = self.task.system_peaks
+        first, end = self.windows[0, 0], self.windows[-1, 1]
+        if peaks and (peaks.period[first:end] != NONE).any() and not peaks.whole_periods_in(first, end):
+            doubts.append(
+                "The test holds no whole period of the system's peaks, so their charge is no true bill: a period that "
+                "began before the test is left out, and one that it begins is charged in full. Test on whole periods."
+            )
+        return doubts
 
     def lead(self, name: str, over: str) -> Estimate:
         """Both meet the same blocks, so this interval is far narrower than either score's own."""

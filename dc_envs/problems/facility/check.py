@@ -1,5 +1,8 @@
 """Trials of one part, alone behind a meter: of its step, and of its program against its step."""
 
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 
 from dc_envs.core.batch import Batch
@@ -7,11 +10,15 @@ from dc_envs.core.fields import COST, SETTLEMENT
 from dc_envs.core.linear import Linear
 from dc_envs.core.records import Array
 from dc_envs.core.solver import NoSolution, SolverFailure
+from dc_envs.data.trace import resample, split_at
 from dc_envs.errors import InputError
 from dc_envs.problems.facility.task import FacilityTask
 from dc_envs.problems.site_plan import SitePlan, first_observed
 
 STEPS, EPISODES = 48, 6
+BOLDER = np.array([1.1, 2.0, 100.0])  # times a plan's actions
+SWINGS = (2, 6, 16)  # in steps: how long prices stay low, and then high
+OTHER_STEP_S = 1200
 PRICE_FACTORS = (1, 4, 20, 100)  # so that a plan has a use for a part that is dear to run
 
 
@@ -19,6 +26,10 @@ def _played(task: FacilityTask, windows: Array, actions: Array) -> Array:
     """`out`, by step and episode."""
     batch = Batch.over(task, windows)
     return np.array([batch.step(row)[1] for row in actions])
+
+
+def _costs(outs: Array) -> Array:
+    return (outs[..., COST] + outs[..., SETTLEMENT]).sum(axis=0)
 
 
 def _require_same(
@@ -46,10 +57,11 @@ def check_step(task: FacilityTask, windows: Array, actions: Array) -> Array:
         )
         own = {name: values for name, values in alone.items() if name.startswith(tuple(task.by_name))}
         _require_same(task, windows[k, 0], task.arrays.info(together[:, k]), own, message)
-    return (together[..., COST] + together[..., SETTLEMENT]).sum(axis=0)
+    return _costs(together)
 
 
-def check_plan(task: FacilityTask, start: int, end: int, random_cost: float) -> None:
+def check_plan(task: FacilityTask, start: int, end: int, rival_cost: float) -> None:
+    """`rival_cost` is the least that other actions were found to cost."""
     window = np.array([[start, end]])
     plan = SitePlan.in_hindsight(task, start, end, first_observed(task, start))
     when = f"from {task.timeline.stamp(start)}"
@@ -73,16 +85,50 @@ def check_plan(task: FacilityTask, start: int, end: int, random_cost: float) -> 
     cost, slack = (played["cost"] + played["settlement"]).sum(), 1e-5 * np.abs(played["cost"]).sum() + 1e-6
     if abs(cost - solution.cost) > slack:
         raise InputError(f"The plan {when} costs {solution.cost:g}, and its actions cost {cost:g} in the env.")
-    if random_cost < solution.cost - slack:
+    bolder = (BOLDER[:, None] * plan.actions(solution)[:, None]).clip(-1, 1)
+    rival_cost = min(rival_cost, _costs(_played(task, window.repeat(len(BOLDER), axis=0), bolder)).min())
+    if rival_cost < solution.cost - slack:
         raise InputError(
-            f"Random actions {when} cost {random_cost:g}, and the best plan {solution.cost:g}. The plan forbids "
+            f"Random actions, or others, {when} cost {rival_cost:g}, and the best plan {solution.cost:g}. The plan forbids "
             "something that the step allows."
         )
 
 
+def check_swings(task: FacilityTask) -> None:
+    """Under prices that swing widely, full actions in time with them are hard to beat, and use all that a step allows."""
+    steps, entries = min(STEPS, len(task.trace)), task.action_size
+    usual_price = max(np.abs(task.trace.columns["price"]).mean(), 1.0)
+    for length in SWINGS:
+        is_dear = np.arange(len(task.trace)) // length % 2
+        prices = {"price": usual_price * np.where(is_dear, PRICE_FACTORS[-1], 0.1)}
+        swinging = FacilityTask(task.config, task.trace.adding(prices), task.splits)
+        movers = np.vstack([np.eye(entries), np.ones(entries)])  # each entry alone, and all together
+        by_price = [np.where(is_dear[:steps], dear, cheap) for cheap, dear in product((-1, 0, 1), repeat=2)]
+        actions = np.stack([np.outer(wave, mover) for wave in by_price for mover in movers], axis=1)
+        costs = _costs(_played(swinging, np.tile([0, steps], (actions.shape[1], 1)), actions))
+        check_plan(swinging, 0, steps, costs.min())
+
+
 def check_task(task: FacilityTask) -> None:
+    """On its own step and, if that is an hour, on another: a forgotten `hours` shows only there."""
+    _check_at_one_step(task, PRICE_FACTORS)
+    if "price" in task.trace.columns and not task.why_no_oracle:
+        check_swings(task)
+    if task.step_s == 3600:
+        days = task.trace[: 10 * task.steps_a_day]
+        try:
+            shorter = FacilityTask(task.config, resample(days, OTHER_STEP_S), split_at(3 * len(days), 3 * len(days)))
+        except InputError:  # its keywords need hourly steps
+            return
+        try:
+            _check_at_one_step(shorter, PRICE_FACTORS[::2])
+        except InputError as error:
+            raise InputError(f"With steps of {OTHER_STEP_S // 60} minutes: {error} Is `hours` left out?") from None
+
+
+def _check_at_one_step(task: FacilityTask, price_factors: Sequence[float]) -> None:
     rng, steps = np.random.default_rng(0), min(STEPS, len(task.trace))
-    for factor in PRICE_FACTORS:
+    for factor in price_factors:
         prices = {"price": factor * task.trace.columns["price"]} if "price" in task.trace.columns else {}
         dearer = FacilityTask(task.config, task.trace.adding(prices), task.splits)
         starts = rng.integers(len(task.trace) - steps + 1, size=EPISODES)

@@ -97,6 +97,8 @@ class BatchVecEnv(VecEnv):
         return self._each(getattr(self, attr_name), indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name in ("config", "task", *type(self.config).model_fields):
+            raise InputError(f"{attr_name} is fixed when the envs are made. Make new ones with that keyword.")
         if len(self._each(None, indices)) != self.num_envs:
             raise InputError("These envs share their attributes. Set one for all of them, or use SB3's DummyVecEnv.")
         setattr(self, attr_name, value)
