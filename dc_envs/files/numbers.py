@@ -18,7 +18,7 @@ _FORM = r"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}})(?:[
 FORMS = {".": re.compile(_FORM.format(point=".", group=",")), ",": re.compile(_FORM.format(point=",", group="."))}
 
 
-def _plain(cell: Any) -> str:
+def plain(cell: Any) -> str:
     """Without currency signs and spaces, and with an accountant's (5) or 5- as -5."""
     text = bare_number(tidy(cell))
     return (
@@ -30,7 +30,7 @@ def _evidence(cells: Iterable[Any]) -> tuple[str | None, str | None]:
     """The decimal mark that the first telling cell shows; else a cell such as 1,234 that reads both ways."""
     doubtful = None
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell) and NUMBER.fullmatch(text := _plain(cell)):
+        if isinstance(cell, str) and ("." in cell or "," in cell) and NUMBER.fullmatch(text := plain(cell)):
             marks = [mark for mark, form in FORMS.items() if form.fullmatch(text)]
             if len(marks) == 1:
                 return marks[0], None
@@ -113,7 +113,7 @@ def _number(cell: Any, mark: str) -> float | None:
         return float(cell)
     text = str(cell)
     if not FORMS[mark].fullmatch(text):
-        text = _plain(text)
+        text = plain(text)
     if text.lower() in MISSING:
         return np.nan
     try:

@@ -7,6 +7,7 @@ from zoneinfo import available_timezones
 
 import pandas as pd
 
+from dc_envs.files.numbers import plain
 from dc_envs.files.table import Table
 
 MISSING_MARK = re.compile(r"(?:missing|no ?data|fill[ _]?value)\D{0,80}?(-9{2,}|9{3,})(\.\d+)?\b", re.I)
@@ -38,7 +39,7 @@ def without_marks(frame: pd.DataFrame, marks: Collection[float]) -> pd.DataFrame
 
 def _number(cell: object) -> float | None:
     try:
-        return float(str(cell).replace(",", "."))
+        return float(plain(cell).replace(",", "."))
     except ValueError:
         return None
 

@@ -144,3 +144,10 @@ def test_an_option_may_be_quoted_as_in_yaml(cli, written):
     path = written(["time,load (kW)", *(f"{time},5" for time in HOURS)])
     code, said = cli("data", f"demand={path}", "--set", 'demand.timezone="Etc/GMT+5"', "--out", "site.csv")
     assert code == 0 and "2024-07-01 05:00" in said
+
+
+@pytest.mark.parametrize("mark", ["−999.0", "(999.0)", "999.0-"])
+def test_a_missing_mark_is_known_however_its_minus_is_written(written, mark):
+    head, _, rows = (LAYOUTS / "nasa_power.csv").read_text().partition("-END HEADER-")
+    series = read_series(written([head + _ + rows.replace("-999.0", mark).replace("-999", mark)]), "T2M")
+    assert series.isna().sum() == 2 and series.min() == 20.5
