@@ -7,7 +7,7 @@ import gymnasium as gym
 from dc_envs.core.env import Env
 from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
-from dc_envs.tasks import TASKS, task_id
+from dc_envs.tasks import ALL_TASKS, task_id
 from dc_envs.unwrap import check_stock
 
 ENVIRONMENTS = {
@@ -19,6 +19,14 @@ ENVIRONMENTS = {
     "dc_envs/DayAhead-v0": "dc_envs.problems.day_ahead.env:DayAheadEnv",
     "dc_envs/DataCenter-v0": "dc_envs.problems.data_center.env:DataCenterEnv",
     "dc_envs/Facility-v0": "dc_envs.problems.facility.env:FacilityEnv",
+    "dc_envs/Storage-v1": "dc_envs.v1.storage:StorageV1Env",
+    "dc_envs/DeferrableLoad-v1": "dc_envs.v1.deferrable:DeferrableLoadV1Env",
+    "dc_envs/GeoLoadBalancing-v1": "dc_envs.v1.geo:GeoLoadBalancingV1Env",
+    "dc_envs/ServerSizing-v1": "dc_envs.v1.sizing:ServerSizingV1Env",
+    "dc_envs/ServerRouting-v1": "dc_envs.v1.routing:ServerRoutingV1Env",
+    "dc_envs/DayAhead-v1": "dc_envs.v1.day_ahead:DayAheadV1Env",
+    "dc_envs/DataCenter-v1": "dc_envs.v1.data_center:DataCenterV1Env",
+    "dc_envs/Facility-v1": "dc_envs.v1.facility:FacilityV1Env",
 }
 
 
@@ -67,5 +75,5 @@ def register_variant(env_id: str, base: str, **keywords: Any) -> None:
 for _id, _entry_point in ENVIRONMENTS.items():
     _register(_id, _entry_point, {})
 
-for _name, (_base, _keywords) in TASKS.items():
+for _name, (_base, _keywords) in ALL_TASKS.items():
     _register(task_id(_name), ENVIRONMENTS[task_id(_base)], _keywords)

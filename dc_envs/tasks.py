@@ -72,5 +72,25 @@ TASKS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+V1 = "-v1"
+_KNOWN_AHEAD = {"price_is_day_ahead": True}
+_SURELY_PUBLISHED = {"ahead_hours": 10}  # at any hour, so much of a day-ahead market's prices is out
+# What a -v1 task sets beyond its -v0 and the defaults of -v1.
+_V1_KEYWORDS: dict[str, dict[str, Any]] = {
+    "Storage-California": _KNOWN_AHEAD,
+    "Storage-Texas": _KNOWN_AHEAD,
+    "Storage-Germany": _KNOWN_AHEAD,
+    "Arbitrage-NewYork": {"episode_steps": "week"},
+    "DeferrableLoad-California": _KNOWN_AHEAD,
+    "GeoLoadBalancing-US": {
+        "observe": dict.fromkeys(["price_california", "price_new_york", "price_texas"], _SURELY_PUBLISHED)
+    },
+    "ServerSizing-WorldCup": {"test_end": "1998-07-13"},  # the day after the final
+}
+V1_TASKS = {name + V1: (base + V1, keywords | _V1_KEYWORDS.get(name, {})) for name, (base, keywords) in TASKS.items()}
+ALL_TASKS = TASKS | V1_TASKS
+
+
 def task_id(name: str) -> str:
-    return f"dc_envs/{name}-v0"
+    """A name without a version means -v0."""
+    return f"dc_envs/{name}" if name.endswith(V1) else f"dc_envs/{name}-v0"

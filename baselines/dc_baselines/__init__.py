@@ -1,6 +1,6 @@
 """Policies for dc-envs that need no reinforcement learning: the published algorithms, MPC and hindsight oracles."""
 
-from dc_baselines import constant  # noqa: F401  (it registers itself)
+from dc_baselines import constant, simple  # noqa: F401  (they register themselves)
 from dc_baselines.day_ahead.solver import solve_two_stage
 from dc_baselines.policy import Policy
 from dc_baselines.registry import make_policy, register

@@ -29,6 +29,7 @@ class Constant(Policy[AnyTask]):
     """The best fixed action on the training split."""
 
     plans_for_wear = True  # it is fitted on the whole cost
+    plays_any_form = True
 
     def __init__(self, task: AnyTask) -> None:
         super().__init__(task)
@@ -78,7 +79,9 @@ class Constant(Policy[AnyTask]):
 
     def search(self) -> Array:
         size = self.task.action_size
-        idle = build("idle", self.task).actions(self.task.seen("train").rows([0]))[0]
+        idle = np.zeros(size)
+        if self.task.is_direct:
+            idle = build("idle", self.task).actions(self.task.seen("train").rows([0]))[0]
         starts = np.unique([np.zeros(size), idle, np.ones(size), -np.ones(size), *self.on_and_off()], axis=0)
         costs = self.costs(starts)
         promising = [k for k in costs.argsort()[:2] if costs[k] <= costs.min() + CLOSE * abs(costs.min())]

@@ -31,6 +31,7 @@ class Policy(Generic[T]):
     plans_for_peaks = False  # whether it takes demand charges into account; reports mark the baselines that do not
     plans_for_wear = False  # likewise for `ageing`
     plans_for_system_peaks = False  # and for `coincident_peak`
+    plays_any_form = False  # whether it reads no field, and so takes a -v1 env's own action and not -v0's
     is_slow = False  # whether each env of a batch takes it real time
     memory_size = 0  # numbers that `act` keeps for each env in `seen.memory`; they are zero when an episode starts
 

@@ -12,6 +12,7 @@ from pydantic import create_model
 
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy
+from dc_baselines.translation import for_env
 from dc_envs.core.config import Settings
 from dc_envs.core.importing import load_class
 from dc_envs.errors import InputError, unknown
@@ -19,7 +20,12 @@ from dc_envs.problems.task import AnyTask
 from dc_envs.unwrap import batches_of
 
 P = TypeVar("P", bound=type[Policy])
-REPLACEABLE = ("constant", "peak_shaving", "gap_dp")  # programs may have taken these names before they were ours
+REPLACEABLE = (
+    "constant",
+    "random",
+    "peak_shaving",
+    "gap_dp",
+)  # programs may have taken these names before they were ours
 _POLICIES: dict[str, dict[str, type[Policy]]] = {}
 _FOR_EVERY_PROBLEM: dict[str, type[Policy]] = {}
 
@@ -93,7 +99,8 @@ def check_options(name: str, problem: str, options: dict[str, Any]) -> dict[str,
 def build(name: str, task: AnyTask, **options: Any) -> Policy:
     options = check_options(name, task.problem, options)
     policy = policy_type(name, task.problem)
-    return policy(task if issubclass(policy, Oracle) else task.past, **options)
+    known = task if issubclass(policy, Oracle) else task.past
+    return policy(known if policy.plays_any_form else known.direct, **options)
 
 
 def make_policy(name: str, env: Any, **options: Any) -> Policy:
@@ -104,7 +111,7 @@ def make_policy(name: str, env: Any, **options: Any) -> Policy:
     policy = build(name, cast(AnyTask, batches[0].task), **options)
     if isinstance(policy, Oracle):
         policy.watched = batches
-    return policy
+    return for_env(policy, batches)
 
 
 def line_about(policy: type[Policy]) -> str:

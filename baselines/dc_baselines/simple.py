@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from dc_baselines.policy import Policy
+from dc_baselines.registry import for_every_problem
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.problems.task import AnyTask
@@ -16,8 +17,11 @@ class Idle(Policy[AnyTask]):
         return np.zeros((len(seen), self.task.action_size))
 
 
+@for_every_problem("random")
 class Random(Policy[AnyTask]):
     """Uniform noise."""
+
+    plays_any_form = True
 
     def __init__(self, task: AnyTask, seed: NonNegativeInt = 0) -> None:
         super().__init__(task)

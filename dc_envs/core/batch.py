@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
+from copy import copy
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -84,6 +85,8 @@ class Batch:
             first = last = self._first_row(start, rows, steps)
         draw_episodes(self.clock, which, first, last, min(steps, rows.stop - last))
         self.task.begin(self.state, which, self.clock[:, ROW])
+        if split == "train" and not options:
+            self.task.vary_start(self.state, which, self.clock[:, ROW])
 
     def _first_row(self, start: Any, rows: range, steps: int) -> int:
         """`start` counts steps from the start of the split, or is a time. From a time, the episode may be cut short."""
@@ -119,8 +122,15 @@ class Batch:
     def stepper(self) -> Stepper:
         return self.task.stepper(self.clock, self.state)
 
+    @cached_property
+    def direct(self) -> "Batch":
+        """These very envs, with -v0's observation and action."""
+        twin = copy(self)
+        twin.task = self.task.direct
+        return twin
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "stepper"}
+        return {name: value for name, value in vars(self).items() if name not in ("stepper", "direct")}
 
     @property
     def ended(self) -> Array:

@@ -1,7 +1,7 @@
 """The keywords that every environment takes, and how keywords are checked."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,20 @@ class Observed(Settings):
     scale: Positive = 10
 
 
+def as_time(value: object) -> str | None:
+    if value is None:
+        return None
+    try:
+        pd.to_datetime(str(value), format="ISO8601").toordinal()
+    except ValueError:
+        raise ValueError("write the date as 2024-01-31 or 2024-01-31 13:00") from None
+    return str(value)
+
+
 class Config(Settings):
+    version: ClassVar[int] = 0  # of the environment
+    has_one_test_run: ClassVar[bool] = False  # whether a split is scored unbroken, whatever `episode_steps` is
+
     traces: Any = None
     split: Split = "train"
     test_start: str | None = None
@@ -121,16 +134,7 @@ class Config(Settings):
         """The columns that are read only where these settings use them, such as the weather."""
         return []
 
-    @field_validator("test_start", mode="before")
-    @classmethod
-    def _as_text(cls, value: Any) -> str | None:
-        if value is None:
-            return None
-        try:
-            pd.to_datetime(str(value), format="ISO8601").toordinal()
-        except ValueError:
-            raise ValueError("write the date as 2024-01-31 or 2024-01-31 13:00") from None
-        return str(value)
+    _test_start_as_text = field_validator("test_start", mode="before")(as_time)
 
 
 def for_each(settings: type[Settings], **defaults: Any) -> Any:

@@ -57,16 +57,21 @@ def read_ahead(table: Array, clock: Array, i: int) -> None:
 
 
 @lean
-def begin_step(actions: Array, out: Array) -> bool:
-    """Clear `out`, to which the parts add, and tell whether all actions are finite."""
-    for i in range(out.shape[0]):
-        for k in range(out.shape[1]):
-            out[i, k] = 0.0
+def are_finite(actions: Array) -> bool:
     total = 0.0
     for i in range(actions.shape[0]):
         for k in range(actions.shape[1]):
             total += actions[i, k] * 0.0
     return total == 0.0
+
+
+@lean
+def begin_step(actions: Array, out: Array) -> bool:
+    """Clear `out`, to which the parts add, and tell whether all actions are finite."""
+    for i in range(out.shape[0]):
+        for k in range(out.shape[1]):
+            out[i, k] = 0.0
+    return are_finite(actions)
 
 
 @lean

@@ -38,5 +38,13 @@ class Simulation(ABC, Generic[C]):
     def begin(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:
         """Set the state of some envs of a batch for new episodes. `rows` has the first row of each env in the batch."""
 
+    def vary_start(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:
+        """After `begin`, for episodes that are drawn at random: change the state as earlier control might have."""
+
+    @property
+    def direct(self) -> "Simulation[Any]":
+        """The same site with -v0's observation and action. For a -v0 task, itself."""
+        return self
+
 
 AnySimulation = Simulation[Any]

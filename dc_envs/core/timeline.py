@@ -30,6 +30,7 @@ class Timeline:
     episode: int | Literal["week"] | None  # the keyword `episode_steps`
     day_edges: Array | None = None  # where a step is a day and not a row: each one's first row, and the number of rows
     periods: Periods | None = None
+    is_scored_unbroken: bool = False
 
     @property
     def steps_a_day(self) -> int:
@@ -78,7 +79,8 @@ class Timeline:
 
     def windows(self, split: Split, steps: int | None = None) -> Array:
         """Consecutive episodes that cover a split once, as rows of (start, end). The last may be short."""
-        rows, steps = self.splits[split], steps or self.episode_steps(split)
+        rows = self.splits[split]
+        steps = steps or (max(len(rows), 1) if self.is_scored_unbroken else self.episode_steps(split))
         if self.periods and rows:
             return _whole_periods(self.periods, rows, steps)
         starts = np.arange(rows.start, rows.stop, steps)

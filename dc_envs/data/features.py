@@ -57,17 +57,22 @@ def reference(price: Array, step_s: int) -> tuple[Array, Array]:
 
 
 def published(day_ahead: Array, trace: Trace, days: int) -> Array:
-    """Day-ahead prices for the blocks after each row. One not yet published shows its hour's latest value."""
-    edges, day = block_edges(trace.step_s, days), trace.steps_a_day
+    """Day-ahead prices for the blocks after each row."""
+    edges = block_edges(trace.step_s, days)
+    return published_in(day_ahead, trace, edges[:-1] + 1, np.diff(edges), days)
+
+
+def published_in(day_ahead: Array, trace: Trace, firsts: Array, lengths: Array, days: int) -> Array:
+    """As `block_means`, for blocks within so many days. A price not yet published shows its hour's latest value."""
+    day = trace.steps_a_day
     date = trace.wall.normalize().as_unit("s").asi8 // 86_400
     horizon = np.maximum.accumulate(date + (trace.hour >= PUBLICATION_HOUR))
     last_known = np.searchsorted(np.maximum.accumulate(date), horizon, side="right") - 1
     known_ahead = (last_known - np.arange(len(trace)))[:, None]
-    blocks = block_means(day_ahead, edges[:-1] + 1 - days * day, np.diff(edges))
+    blocks = block_means(day_ahead, firsts - days * day, lengths)
     for lag in range((days - 1) * day, -1, -day):
-        np.copyto(
-            blocks, block_means(day_ahead, edges[:-1] + 1 - lag, np.diff(edges)), where=edges[1:] - lag <= known_ahead
-        )
+        is_known = firsts + lengths - 1 - lag <= known_ahead
+        np.copyto(blocks, block_means(day_ahead, firsts - lag, lengths), where=is_known)
     return blocks
 
 

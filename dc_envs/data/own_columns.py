@@ -22,6 +22,10 @@ class GivenForecast(NamedTuple):
     target: str  # the field that it forecasts
     site: int  # the entry of that field
 
+    @property
+    def column(self) -> str:
+        return self.field.removesuffix("_ahead")
+
 
 def edges_ahead(name: str, hours: float, step_s: int) -> Array:
     steps = int(hours * 3600 / step_s + 1e-9)

@@ -96,6 +96,7 @@ class MeteredTask(Task[M]):
         test = range(0) if self.config.split == "all" else self.splits["test"]
         self.meter = Meter(self.config, self.trace, self.power_scale, other_kw, days_ahead, test)
         self.billing, self.signals = self.meter.billing, self.meter.signals
+        self.idle_kw = self.trace.get("demand") + other_kw  # the load of a site that does nothing
         self.system_peaks = self.meter.system_peaks
         self.connection = self.meter.usual_connection(self.splits["train"].stop)
 

@@ -40,6 +40,7 @@ class Task(Simulation[C]):
     system_peaks: SystemPeaks | None = None  # if there is a coincident peak
     why_no_oracle = ""  # if a part has no program
     day_edges: Array | None = None  # as on a Timeline
+    steps_in_python = False  # if a part does, it writes its own entries of the observation
     members: Members | None = None
     teams: dict[str, list[int]] = {}  # for a multi-agent form, each agent's entries of the action
 
@@ -54,7 +55,14 @@ class Task(Simulation[C]):
             periods = self.system_peaks.joined_with(periods)
         wall, first_utc = self.trace.wall, self.trace.first_utc
         self.timeline = Timeline(
-            wall, self.step_s, first_utc, self.splits, config.episode_steps, self.day_edges, periods
+            wall,
+            self.step_s,
+            first_utc,
+            self.splits,
+            config.episode_steps,
+            self.day_edges,
+            periods,
+            config.has_one_test_run,
         )
         self.steps_a_day = self.timeline.steps_a_day
         for caveat in self.caveats() if trace is None else ():
@@ -111,6 +119,18 @@ class Task(Simulation[C]):
             array[envs] = initial
         for part in self.parts:
             part.begin(state[0], envs, rows[envs])
+
+    @property
+    def direct(self) -> "AnyTask":
+        return self
+
+    @property
+    def is_direct(self) -> bool:
+        return self.direct is self
+
+    def express(self, seen: View, orders: Array) -> Array:
+        """The actions that do what these of `direct` would, as nearly as any can."""
+        return orders
 
     def caveats(self) -> list[str]:
         return [caveat for part in self.parts for caveat in part.caveats()]

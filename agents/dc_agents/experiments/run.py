@@ -22,7 +22,7 @@ from dc_agents.experiments.own_code import code_hash
 from dc_agents.experiments.progress import Progress
 from dc_agents.experiments.records import read_record, stored_shape, write_record
 from dc_agents.experiments.workers import Failure, Workers
-from dc_agents.learning.learners import best_for, learner_type
+from dc_agents.learning.learners import best_for, form_to_learn, learner_type
 from dc_agents.learning.recipe import Recipe
 from dc_agents.report.run_page import run_page, traces_of
 from dc_agents.report.setting import what_was_tested
@@ -104,7 +104,7 @@ class Run:
 
         recipes = {name: entry for name, entry in self.entries.items() if isinstance(entry, Recipe)}
         for recipe in recipes.values():
-            learner_type(recipe).check_before_training(recipe, task)
+            learner_type(recipe).check_before_training(recipe, form_to_learn(recipe, task))
         self.agents = {name: learner_type(recipe).describe(recipe) for name, recipe in recipes.items()}
         self.seen = {
             name: learner_type(recipe).seen_in_training(recipe, task.config) for name, recipe in recipes.items()

@@ -6,19 +6,20 @@ agent that leans on a baseline or a forecast, the rows to fit these on again. No
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from dc_agents.learning.learners import learner_type, parse_recipe
+from dc_agents.learning.learners import form_to_learn, learner_type, parse_recipe
 from dc_agents.learning.recipe import Recipe
 from dc_baselines.policy import Policy
+from dc_baselines.translation import for_env
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.data.tables import as_trace
 from dc_envs.errors import InputError, listing
 from dc_envs.problems.task import AnyTask
-from dc_envs.unwrap import task_of
+from dc_envs.unwrap import batches_of, task_of
 
 FORMAT = 1
 
@@ -64,6 +65,7 @@ class Agent(Policy[AnyTask]):
             task.trace.to_frame().to_csv(folder / "rows.csv.gz", index=False, compression=quickly)
         description = {
             "format": FORMAT,
+            "version": task.config.version,
             **_spaces(task),
             "recipe": self.recipe.model_dump(),
             "env": task.config.model_dump(mode="json", exclude={"traces", "reward"}),
@@ -76,6 +78,17 @@ class Agent(Policy[AnyTask]):
 def _spaces(task: AnyTask) -> dict[str, Any]:
     fields = {name: list(field.shape) for name, field in task.layout.fields.items()}
     return {"problem": task.problem, "step_s": task.step_s, "action_size": task.action_size, "observation": fields}
+
+
+def _check_version(folder: Path, saved: dict[str, Any], task: AnyTask) -> None:
+    """The same numbers can mean other things there."""
+    if (version := saved.get("version", 0)) != task.config.version:
+        raise InputError(
+            f"The agent in {folder} was trained on a -v{version} environment, and this one is -v{task.config.version}. "
+            f"Make the env as -v{version}, or train on this one."
+        )
+    if version and saved["env"]["direct_control"] != task.config.direct_control:
+        raise InputError(f"The agent in {folder} needs direct_control={saved['env']['direct_control']}. Set that.")
 
 
 def _check_spaces(folder: Path, saved: dict[str, Any], task: AnyTask) -> None:
@@ -102,13 +115,16 @@ def read_agent(folder: Path, task: AnyTask) -> Agent:
         raise InputError(f"{folder} is not a saved agent ({error}). Give a folder like RUN/models/ppo-0.") from None
     if version != FORMAT:
         raise InputError(f"{folder} has format {version!r}, and this release reads format {FORMAT}. Upgrade dc-envs.")
+    recipe = parse_recipe(saved["recipe"])
+    _check_version(folder, saved, task)
+    task = form_to_learn(recipe, task)
     _check_spaces(folder, saved, task)
     if (folder / "rows.csv.gz").exists():
         splits = {name: range(*ends) for name, ends in saved["splits"].items()}
         task = type(task)(
             task.config, as_trace(folder / "rows.csv.gz", own=dict.fromkeys(task.config.own_columns)), splits
         )
-    agent = Agent(task, parse_recipe(saved["recipe"]))
+    agent = Agent(task, recipe)
     agent.learner.load(folder, arrays)
     agent.curve = [(steps, cost) for steps, cost in saved["curve"]]
     return agent
@@ -118,4 +134,4 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
     """The agent saved in `folder`, ready to play `env`, which may have other traces but must have the same spaces.
 
     Loading runs code: load only files that you trust."""
-    return read_agent(Path(folder), task_of(env))
+    return cast(Agent, for_env(read_agent(Path(folder), task_of(env)), batches_of(env)))

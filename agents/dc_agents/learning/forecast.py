@@ -37,6 +37,7 @@ class ForecastSettings(EnsembleSettings):
 
 
 class ForecastLearner(OwnLearner[Recipe]):
+    wraps_a_planner = True
     settings_type = ForecastSettings
     searched = dict.fromkeys(["input_noise", "learning_rate", "weight_decay"], math.inf)
 

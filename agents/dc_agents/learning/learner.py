@@ -34,6 +34,7 @@ class Learner(Policy[AnyTask], ABC, Generic[R]):
 
     plans_for_peaks = plans_for_wear = plans_for_system_peaks = True  # it learns from the whole bill
     recipe_type: ClassVar[type[Recipe]] = Recipe  # the keys that it takes
+    wraps_a_planner: ClassVar[bool] = False  # then it reads -v0's fields, as planners do
     model: Any  # what users get as `agent.model`
 
     def __init__(self, task: AnyTask, recipe: R) -> None:

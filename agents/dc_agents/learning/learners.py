@@ -54,3 +54,9 @@ def best_for(recipe: Recipe, task: AnyTask) -> Recipe:
     if recipe.algorithm == "value" and task.billed_by_period:
         return parse_recipe({"algorithm": "forecast", "steps": recipe.steps // 2})
     return recipe
+
+
+def form_to_learn(recipe: Recipe, task: AnyTask) -> AnyTask:
+    """The task, or its `direct` form for an agent that builds on what was written for -v0."""
+    is_direct = learner_type(recipe).wraps_a_planner or recipe.needs_fields_of_v0(task.layout)
+    return task.direct if is_direct else task

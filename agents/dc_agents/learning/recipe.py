@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, NonNegativeInt, PositiveInt
 
 from dc_envs.core.config import Amount, Config, Positive, Settings
+from dc_envs.core.layout import Layout
 
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -21,6 +22,10 @@ class Recipe(Settings):
     def baselines(self) -> list[str]:
         """Those that it names."""
         return []
+
+    def needs_fields_of_v0(self, layout: Layout) -> bool:
+        """Whether on a -v1 task with this layout it is to be trained on -v0's observation and action."""
+        return False
 
     def seen_in_training(self, config: Config) -> list[str]:
         """What the agent is shown of the training split beside its own observations, in words."""
@@ -48,6 +53,11 @@ class ModelRecipe(Recipe):
     @property
     def baselines(self) -> list[str]:
         return [self.residual] if self.residual else []
+
+    def needs_fields_of_v0(self, layout: Layout) -> bool:
+        hides_others = any("*" not in name and name not in layout.fields for name in self.hide)
+        reshapes = self.forecasts or self.incremental or self.one_hot_hour or self.action_range
+        return bool(self.baselines or reshapes or hides_others)
 
     def uses_formulas(self, config: Config) -> bool:
         return self.formulas and not config.needs_simulator
@@ -78,6 +88,9 @@ class SB3Recipe(ModelRecipe):
     @property
     def baselines(self) -> list[str]:
         return [name for name in (self.imitate, self.residual, self.delegate) if name]
+
+    def needs_fields_of_v0(self, layout: Layout) -> bool:
+        return self.smooth_peaks or super().needs_fields_of_v0(layout)
 
     @property
     def group_size(self) -> int:

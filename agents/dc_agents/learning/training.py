@@ -1,21 +1,23 @@
 """Train an agent on the training split, and keep the checkpoint that costs least on the validation split."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import torch
 
 from dc_agents.learning.agent import Agent
-from dc_agents.learning.learners import learner_type, parse_recipe
+from dc_agents.learning.learners import form_to_learn, learner_type, parse_recipe
 from dc_agents.learning.recipe import Recipe
 from dc_agents.scoring.play import validation_cost
+from dc_baselines.translation import for_env
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
-from dc_envs.unwrap import task_of
+from dc_envs.unwrap import batches_of, task_of
 
 
 def train_agent(task: AnyTask, recipe: Recipe, seed: int, progress: Callable[[float], None] = lambda _: None) -> Agent:
     """`progress` is told the share of the work that is done."""
+    task = form_to_learn(recipe, task)
     learner_type(recipe).check_before_training(recipe, task)
     if not task.past.splits["validation"]:
         raise InputError("The trace is too short for a validation split. Use a longer one.")
@@ -47,4 +49,5 @@ def train(env: Any, algorithm: str = "ppo", seed: int = 0, **recipe: Any) -> Age
     """Train `algorithm` on the training split of `env`. The keywords are those of a recipe; see docs/training.md.
 
     Returns the agent at its best checkpoint on the validation split, with `predict`, `save` and `model`."""
-    return train_agent(task_of(env), parse_recipe({"algorithm": algorithm, **recipe}), seed)
+    agent = train_agent(task_of(env), parse_recipe({"algorithm": algorithm, **recipe}), seed)
+    return cast(Agent, for_env(agent, batches_of(env)))

@@ -14,6 +14,7 @@ from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy
 from dc_baselines.registry import build, is_built_in
 from dc_baselines.rollout import Predictor, episode_costs, rollout
+from dc_baselines.translation import form_for, untranslated
 from dc_envs.core.batch import NOT_FINITE, Batch
 from dc_envs.core.kernel import BAD_ACTION
 from dc_envs.core.records import Array
@@ -111,20 +112,31 @@ def _shape_of(space: gym.Space[Any]) -> Any:
     )
 
 
+def _check_form(name: str, own: AnyTask, task: AnyTask) -> None:
+    if task.is_direct or own.config.direct_control != task.config.direct_control:
+        raise InputError(
+            f"{name!r} was made for a -v1 environment with direct_control={own.config.direct_control}, and this is "
+            "another. Compare it on one like that."
+        )
+
+
 def as_policy(task: AnyTask, name: str, policy: Any, wrappers: Wrappers | None = None) -> Predictor:
     """A baseline's name or a plain function as something with `predict`. `name` is for errors."""
     observations, actions = (wrappers.observation_space, wrappers.action_space) if wrappers else task.spaces.pair()
     if isinstance(policy, str):
         policy = build(policy, task)
+    policy = untranslated(policy)
     if not hasattr(policy, "predict"):
         if not callable(policy):
             raise InputError(
                 f"{name!r} must be a policy, an SB3 model, a function or a baseline's name; got {policy!r}."
             )
         policy = FunctionPolicy(policy, actions)
+    if isinstance(policy, Policy) and not policy.task.is_direct:
+        _check_form(name, policy.task, task)
     takes, given = _shape_of(getattr(policy, "observation_space", observations)), _shape_of(observations)
     if isinstance(policy, Policy):  # ours take both forms
-        takes, given = (policy.task.layout.size,), (task.layout.size,)
+        takes, given = (policy.task.layout.size,), (form_for(policy, task).layout.size,)
     if (seen_by_actor := getattr(getattr(policy, "policy", None), "observed_size", None)) and (seen_by_actor,) == given:
         takes = given  # the rest was for its critic, in training
     if takes != given:
@@ -167,7 +179,7 @@ def blind_spots(task: AnyTask, policy: Predictor) -> dict[str, bool]:
 
 def play(task: AnyTask, policy: Predictor, windows: Array, wrappers: Wrappers | None = None) -> Played:
     """Play the episodes `windows`. An oracle plans each whole, and may give only a bound."""
-    task = task.exact
+    task = form_for(policy, task.exact)
     if isinstance(policy, Oracle):
         oracle = policy if policy.task is task else type(policy)(task)
         outs, is_bound = oracle.play(windows)
@@ -184,7 +196,7 @@ def play(task: AnyTask, policy: Predictor, windows: Array, wrappers: Wrappers | 
 
 def validation_cost(task: AnyTask, policy: Predictor) -> float:
     """What a policy costs on the validation split, by which checkpoints and hyperparameters are chosen."""
-    past = task.past.exact
+    past = form_for(policy, task.past.exact)
     return float(episode_costs(rollout(past, policy, past.timeline.weeks("validation"))).sum())
 
 

@@ -3,9 +3,8 @@
 from dc_baselines.planning.mpc import MPC
 from dc_baselines.planning.oracle import SiteOracle
 from dc_baselines.registry import register
-from dc_baselines.simple import Idle, Random
+from dc_baselines.simple import Idle
 
 register("idle", problem="facility")(Idle)
-register("random", problem="facility")(Random)
 register("mpc", problem="facility")(MPC)
 register("oracle", problem="facility")(SiteOracle)

@@ -3,9 +3,8 @@
 from dc_baselines.planning.mpc import MPC
 from dc_baselines.planning.oracle import SiteOracle
 from dc_baselines.registry import register
-from dc_baselines.simple import Idle, Random
+from dc_baselines.simple import Idle
 
 register("idle", problem="storage")(Idle)
-register("random", problem="storage")(Random)
 register("mpc", problem="storage")(MPC)
 register("oracle", problem="storage")(SiteOracle)

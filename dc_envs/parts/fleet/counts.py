@@ -31,14 +31,20 @@ def counts_for(actions: Array, loads: Array, fleet: float) -> Array:
     return counts
 
 
+@lean
+def action_for(count: float, load: float, fleet: float) -> float:
+    """The inverse of `wanted_servers`."""
+    usual = usual_size(load, fleet)
+    reach = np.log(count / usual) / np.log(fleet / usual) if count > usual else count / usual - 1
+    return clamp(np.arcsinh(reach * np.sinh(CURVATURE)) / CURVATURE, -1.0, 1.0)
+
+
 @compiled
 def actions_for(counts: Array, loads: Array, fleet: float) -> Array:
-    """The inverse of `wanted_servers`, by env and class."""
+    """`action_for`, by env and class."""
     actions = np.empty(loads.shape)
     for at in np.ndindex(loads.shape):
-        usual = usual_size(float(loads[at]), fleet)
-        reach = np.log(counts[at] / usual) / np.log(fleet / usual) if counts[at] > usual else counts[at] / usual - 1
-        actions[at] = clamp(np.arcsinh(reach * np.sinh(CURVATURE)) / CURVATURE, -1.0, 1.0)
+        actions[at] = action_for(counts[at], float(loads[at]), fleet)
     return actions
 
 

@@ -42,7 +42,7 @@ def _registers(meter: MeterTables, env: Slot) -> Array:
 
 
 @lean
-def _paid_draw(meter: MeterTables, env: Slot) -> float:
+def paid_draw(meter: MeterTables, env: Slot) -> float:
     """The most that can be drawn now without raising a peak that is charged for; 0 if there is none."""
     count = meter.charges.rules[0].charges
     least = np.inf if count else 0.0
@@ -60,7 +60,7 @@ def draw_limit_kw(meter: MeterTables, env: Slot) -> float:
     if column >= len(env.action) or env.action[column] <= 0:
         return np.inf
     asked_kw = now.mean_draw - now.power_scale * np.log2(2 * min(env.action[column], 1.0))
-    return max(asked_kw, _paid_draw(meter, env))
+    return max(asked_kw, paid_draw(meter, env))
 
 
 @lean

@@ -62,11 +62,11 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         self.cooling = next((part for part in parts if isinstance(part, Cooling)), None)
         self.throttle = next((part for part in parts if isinstance(part, Throttle)), None)
         self.own = [part for part in parts if isinstance(part, OwnPart)]
+        self.steps_in_python = bool(self.own)
         if unplanned := [own.name for own in self.own if not own.has_plan]:
             self.why_no_oracle = f"There is no oracle, and so no score, without a `plan` in {listing(unplanned)}."
 
         cooling_kw = self.cooling.idle_kw if self.cooling else 0.0
-        self.idle_kw = self.trace.get("demand") + cooling_kw
         self.add_meter(sum(battery.rated_kw for battery in self.batteries), cooling_kw)
         self.lay_out(
             [*parts, self.meter, Part.declaring(Fields(features=self._features()))], acting=[*parts, self.meter]

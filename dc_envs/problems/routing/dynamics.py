@@ -75,7 +75,7 @@ def _routes(speeds: Array, weights: Array, needs: Array, capacities: Array) -> R
         for at in order:
             c, j = at // hosts, at % hosts
             share = (clamp(weights[at], -1.0, 1.0) + 1) * speeds[j]
-            if share > 0 and not kept[at] and not (first_hosts and sizes[c]) and _take(room[j], needs[c]):
+            if share > 0 and not kept[at] and not (first_hosts and sizes[c]) and take_room(room[j], needs[c]):
                 members[c, sizes[c]] = j
                 cumulative[c, sizes[c]] = share + (cumulative[c, sizes[c] - 1] if sizes[c] else 0.0)
                 kept[at] = True
@@ -86,7 +86,7 @@ def _routes(speeds: Array, weights: Array, needs: Array, capacities: Array) -> R
 
 
 @lean
-def _take(room: Array, need: Array) -> bool:
+def take_room(room: Array, need: Array) -> bool:
     for k in range(len(room)):
         if need[k] > room[k]:
             return False

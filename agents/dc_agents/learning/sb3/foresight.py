@@ -23,6 +23,7 @@ def coming_day(task: AnyTask) -> tuple[Array, Array]:
     """Columns of the task's features, and for each how many steps later it is read: a day on, a history is the coming day.
 
     With steps under an hour, the history's single steps are also read as soon as they all lie ahead."""
+    task = task.direct
     offset = task.layout.size - task.features.shape[1]
     singles = int((np.diff(block_edges(task.step_s)) == 1).sum()) if task.step_s < 3600 else 0
     columns, delays = [], []
@@ -58,7 +59,7 @@ class VecForesight(TrainingAid):
             return np.hstack([obs, np.zeros((len(obs), self.foresight))], dtype=np.float32)
         task = task_of(self.venv)
         later = np.minimum(rows[:, None] + self.delays, task.splits[task.config.split].stop - 1)
-        return np.hstack([obs, task.features[later, self.columns]], dtype=np.float32)
+        return np.hstack([obs, task.direct.features[later, self.columns]], dtype=np.float32)
 
     def reset(self) -> Array:
         obs = self.venv.reset()

@@ -46,6 +46,7 @@ def network_inputs(battery: ValuedBattery, situation: Situation) -> tuple[Array,
 class ValueLearner(OwnLearner[Recipe]):
     """All of a task's batteries share one ensemble, whose arrays are `weights`."""
 
+    wraps_a_planner = True
     settings_type = ValueSettings
     plans_for_peaks = False
     searched = dict.fromkeys(["input_noise", "learning_rate", "softness"], math.inf) | {

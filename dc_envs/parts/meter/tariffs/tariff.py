@@ -86,6 +86,10 @@ class Tariff:
     is_silent_on_exports: bool = False  # its record neither nets exports nor gives a rate for them
     not_modelled: tuple[str, ...] = ()
 
+    @property
+    def has_demand_charges(self) -> bool:
+        return any([*self.flat_demand, *(self.demand[period] for period in np.unique(self.demand_schedule))])
+
     def billing_months(self, times: pd.DatetimeIndex) -> Array:
         """From 0: the month in which most of each time's billing period lies."""
         begun_in = np.asarray((times - pd.Timedelta(days=self.reading_day - 1)).month) - 1

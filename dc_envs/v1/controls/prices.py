@@ -1,0 +1,81 @@
+"""A price against its past and its coming hours. It sets the scale of every bid and of the reward."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dc_envs.core.layout import Feature
+from dc_envs.core.records import Array
+from dc_envs.data import features
+from dc_envs.data.trace import Trace
+from dc_envs.v1.controls.control import plain, tamed
+from dc_envs.v1.controls.outlook import by_window, last_hours
+
+SPIKE = 4.0  # in spreads: beyond it, a price says nothing of what is usual
+WINDOWS = (0, 1, 2, 4, 8, 14, 24)
+HORIZONS = (6, 24)
+RANKED_HOURS = (4, 12, 24)
+LEVEL_IN_SCALE = 0.25
+
+
+def without_spikes(price: Array, trace: Trace) -> Array:
+    mean, spread = features.reference(price, trace.step_s)
+    return price.clip(mean - SPIKE * spread, mean + SPIKE * spread)
+
+
+@dataclass(eq=False)
+class Prices:
+    """Per MWh, by row."""
+
+    trace: Trace
+    now: Array
+    expected: Array  # what `now` was expected to be
+    coming: Array  # by row and hour ahead
+    charges: Array | None = None  # expected for the system's peak, now and in the coming hours
+
+    def __post_init__(self) -> None:
+        self.reference, self.usual_spread = features.reference(without_spikes(self.now, self.trace), self.trace.step_s)
+        if self.charges is not None:
+            self.now, self.expected = self.now + self.charges[:, 0], self.expected + self.charges[:, 0]
+            self.coming = self.coming + self.charges[:, 1:]
+
+    @cached_property
+    def centre(self) -> Array:
+        """The mean of the coming day."""
+        return self.coming.mean(axis=1, dtype=float)
+
+    @cached_property
+    def spread(self) -> Array:
+        """Halfway between the last week's and the coming day's."""
+        return (self.usual_spread + np.abs(self.coming - self.centre[:, None]).mean(axis=1)) / 2
+
+    @property
+    def reward_unit(self) -> Array:
+        """The level counts too, since losses and free solar go by it."""
+        return self.usual_spread + LEVEL_IN_SCALE * np.abs(self.reference)
+
+    def in_spreads(self, prices: Array) -> Array:
+        return ((prices.T - self.centre) / self.spread).T
+
+    def features(self) -> list[Feature]:
+        trace, coming = self.trace, self.coming
+        extremes = [pick(coming[:, :hours], axis=1) for hours in HORIZONS for pick in (np.min, np.max)]
+        gaps = ((coming.T - self.now) / self.spread).T
+        dearer = np.tanh(4 * gaps)
+        surprise = (self.now - self.expected) / self.spread
+        damped = surprise.clip(-SPIKE, SPIKE)
+        surprises = [surprise, features.late(surprise, 1), last_hours(damped, trace, 2), last_hours(damped, trace, 8)]
+        return [
+            tamed("price_now", self.in_spreads(self.now)),
+            tamed("prices_ahead", self.in_spreads(by_window(coming, WINDOWS))),
+            tamed("price_extremes", self.in_spreads(np.column_stack(extremes))),
+            plain("dearer_hours", np.column_stack([dearer[:, :hours].mean(axis=1) for hours in RANKED_HOURS])),
+            tamed("price_surprises", np.column_stack(surprises)),
+            plain("price_unrest", last_hours(np.abs(damped), trace, 24) / 2),
+        ]
+
+
+def clock_features(trace: Trace) -> list[Feature]:
+    angle = 2 * np.pi * trace.hour / 24
+    return [plain("clock", np.column_stack([np.sin(angle), np.cos(angle), trace.wall.day_of_week >= 5]))]

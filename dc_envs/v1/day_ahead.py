@@ -1,0 +1,136 @@
+"""dc_envs/DayAhead-v1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dc_envs.core.arrays import Fields, Members
+from dc_envs.core.compiling import lean
+from dc_envs.core.fields import STORED_VALUE, Slot
+from dc_envs.core.kernel import clamp
+from dc_envs.core.layout import View
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.vector import VectorEnv
+from dc_envs.data import features
+from dc_envs.problems.day_ahead.config import DayAheadConfig
+from dc_envs.problems.day_ahead.env import DayAheadEnv
+from dc_envs.problems.day_ahead.task import DayAheadTask
+from dc_envs.v1.config import EnergyConfig
+from dc_envs.v1.controls.control import Control, plain, readings, tamed
+from dc_envs.v1.controls.market import actions_to_commit, committed_kw
+from dc_envs.v1.controls.outlook import HOURS, by_window
+from dc_envs.v1.steering import Steering
+from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.task import SteeredTask
+
+QUARTERS = (0, 6, 12, 18, 24)
+DEAD_ZONE = 0.5  # of a mark
+PRICE_IN_MARK = 0.45
+
+
+class DayRow(Record):
+    reward_scale: float
+
+
+class DayTables(NamedTuple):
+    days: Table[DayRow]
+    dearness: Array  # by day and clock hour, from 0 to 1: the day-ahead price over the least that a shift could reach
+    level_at: int
+    per_kwh: float
+
+
+@lean
+def steer(tables: DayTables, env: Slot, orders: Array) -> None:
+    """The first entry is for the whole day. In -v0's orders, 0 is the forecast."""
+    whole_day = clamp(env.action[0], -1.0, 1.0)
+    for hour in range(HOURS):
+        amount = (whole_day + clamp(env.action[1 + hour], -1.0, 1.0)) / 2
+        orders[hour] = committed_kw(amount, 1.0, 2.0) - 1
+        mark = clamp(env.action[1 + HOURS + hour], -1.0, 1.0)
+        beyond = (mark - clamp(mark, -DEAD_ZONE, DEAD_ZONE)) / (1 - DEAD_ZONE)
+        orders[HOURS + hour] = (beyond + PRICE_IN_MARK * tables.dearness[env.row, hour]) / (1 + PRICE_IN_MARK)
+
+
+@lean
+def no_worth(tables: DayTables, env: Slot) -> float:
+    return 0.0
+
+
+@lean
+def reward(tables: DayTables, env: Slot, saved: float) -> float:
+    return (saved + env.out[STORED_VALUE]) / tables.days[env.row].reward_scale
+
+
+@lean
+def observe(tables: DayTables, env: Slot, obs: Array) -> None:
+    obs[0] = 2 * env.state[tables.level_at] * tables.per_kwh - 1
+
+
+class Purchases(Control):
+    def __init__(self, fields: Fields, shift_hours: int) -> None:
+        super().__init__(range(2 * HOURS), fields)
+        self.shift_hours = shift_hours
+
+    def express(self, seen: View, orders: Array) -> Array:
+        amounts = actions_to_commit((orders[:, :HOURS] + 1) / 2, np.array(0.5))
+        marks = orders[:, HOURS:]
+        ranks = np.argsort(np.argsort(-marks, axis=1, kind="stable"), axis=1)
+        is_marked = (ranks < self.shift_hours) & (marks > 0)
+        return np.hstack([np.ones((len(orders), 1)), 2 * amounts - 1, np.where(is_marked, 1.0, -1.0)])
+
+
+class DayAheadSteering(Steering):
+    stages = make_stages(steer, no_worth, reward, observe)
+
+    def __init__(self, task: DayAheadTask) -> None:
+        self.task = task
+        shown = {field.name: np.asarray(values) for field, values in task.arrays.features}
+        ahead, spread = shown["day_ahead_prices"], shown["price_spread"][:, None]
+        window = task.config.shift_window_hours
+        later = np.pad(ahead, ((0, 0), (0, window)), constant_values=np.inf)[:, 1:]
+        least = np.lib.stride_tricks.sliding_window_view(later, window, axis=1).min(axis=2)
+        self.dearness = (1 + np.tanh((ahead - least) / spread)) / 2
+        gaps = (shown["price_history"] - shown["day_ahead_price_history"]) / spread
+        fields = Fields(
+            actions={"whole_day": (), "purchases": (HOURS,), "marks": (HOURS,)},
+            observed=readings(fill=0),
+            features=[
+                tamed("prices_ahead", (ahead - shown["reference_price"][:, None]) / spread),
+                tamed("gaps_yesterday", by_window(gaps, QUARTERS)),
+                tamed("usual_gaps", by_window(features.trailing_mean(gaps.clip(-4, 4), 14), QUARTERS)),
+                tamed("price_level", shown["reference_price"] / spread[:, 0]),
+                plain("weekend", 1.0 * (shown["weekday"] >= 5)),
+            ],
+        )
+        self.purchases = Purchases(fields, task.config.shift_hours)
+        self.controls = [self.purchases]
+
+    @property
+    def members(self) -> Members:
+        return Members(["prices_ahead"], 1 + np.arange(2 * HOURS).reshape(2, HOURS).T)
+
+    def tables(self, own_arrays: Sequence[Array]) -> DayTables:
+        battery = self.task.battery
+        days = DayRow.table(reward_scale=self.task.days["reward_scale"])
+        level_at = int(battery.fields.at["state"]["level_kwh"][0])
+        return DayTables(days, self.dearness, level_at, 1 / max(battery.cells[0].capacity_kwh, 1e-30))
+
+
+class DayAheadV1Config(EnergyConfig, DayAheadConfig):
+    """Those of -v0, and those of every -v1."""
+
+
+class DayAheadV1Task(SteeredTask, DayAheadTask):
+    config_type = DayAheadV1Config
+    steering_type = DayAheadSteering
+
+
+class DayAheadV1Env(DayAheadEnv):
+    """DayAhead-v0 with commitments that are seldom wasted. docs/v1.md has its actions and inputs."""
+
+    task_type = DayAheadV1Task
+
+
+class DayAheadV1EnvVector(VectorEnv):
+    single = DayAheadV1Env

@@ -1,0 +1,39 @@
+"""dc_envs/Facility-v1."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dc_envs.core.vector import VectorEnv
+from dc_envs.parts.battery.settings import BatterySettings
+from dc_envs.problems.facility.config import FacilityConfig
+from dc_envs.problems.facility.env import FacilityEnv
+from dc_envs.problems.facility.task import FacilityTask
+from dc_envs.v1.config import MeteredConfig, with_wear
+from dc_envs.v1.site import SiteSteering
+from dc_envs.v1.task import SteeredTask
+
+
+class FacilityV1Config(MeteredConfig, FacilityConfig):
+    """Those of -v0, and those of every -v1."""
+
+    def real_defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        parts = dict(self.parts)
+        for name, part in parts.items():
+            if isinstance(part, BatterySettings):
+                parts[name] = part.parse(with_wear({key: getattr(part, key) for key in part.model_fields_set}))
+        return super().real_defaults(given) | {"parts": parts}
+
+
+class FacilityV1Task(SteeredTask, FacilityTask):
+    config_type = FacilityV1Config
+    steering_type = SiteSteering
+
+
+class FacilityV1Env(FacilityEnv):
+    """Facility-v0 with a bid for each store and a lean for the throttle. docs/v1.md has its actions and inputs."""
+
+    task_type = FacilityV1Task
+
+
+class FacilityV1EnvVector(VectorEnv):
+    single = FacilityV1Env

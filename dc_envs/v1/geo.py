@@ -1,0 +1,175 @@
+"""dc_envs/GeoLoadBalancing-v1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dc_envs.core.arrays import Fields, Members
+from dc_envs.core.compiling import lean
+from dc_envs.core.fields import Slot
+from dc_envs.core.kernel import clamp, read_ahead
+from dc_envs.core.layout import View
+from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.vector import VectorEnv
+from dc_envs.parts.battery.step import BatteryTables, next_wear_per_mwh
+from dc_envs.problems.geo.config import GeoConfig
+from dc_envs.problems.geo.env import GeoLoadBalancingEnv
+from dc_envs.problems.geo.task import GeoTask
+from dc_envs.v1.config import EnergyConfig
+from dc_envs.v1.controls import bids, outlook
+from dc_envs.v1.controls.bids import Quote, bids_for, cleared
+from dc_envs.v1.controls.control import Control, Display, plain, readings, tamed
+from dc_envs.v1.controls.prices import Prices, clock_features, without_spikes
+from dc_envs.v1.controls.stores import Store, battery_constants, battery_worth, bid_to_buy, bid_to_sell, neutral_bid
+from dc_envs.v1.site_steps import fill_of
+from dc_envs.v1.steering import Steering, with_last_row
+from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.task import SteeredTask
+
+CHEAPER_WITHIN_HOURS = 10
+
+
+class NetworkRow(Record):
+    """Prices are those of load at the cheapest site, with its transfer."""
+
+    price: float
+    centre: float
+    per_price: float
+    reference: float
+    reward_scale: float
+
+
+class NetworkTables(NamedTuple):
+    rows: Table[NetworkRow]
+    buy_above: Array  # by row and site
+    transfer: Array
+    battery: BatteryTables
+    stores: Table[Store]
+
+
+@lean
+def _quote(network: NetworkTables, j: int, env: Slot) -> Quote:
+    """A battery buys at its own site's price, and its discharge draws load from the cheapest site."""
+    now, store, transfer = network.rows[env.row], network.stores[j], network.transfer[j]
+    wear = next_wear_per_mwh(network.battery, j, env) if network.battery.cells[j].segments else store.least_wear
+    neutral = neutral_bid(store, now.centre - transfer, now.per_price)
+    sell = bid_to_sell(store, now.price - transfer - wear, neutral, now.per_price)
+    buy = bid_to_buy(store, network.buy_above[env.row, j], neutral, now.per_price)
+    return Quote(sell, buy, sell, buy, 1.0, 1.0)
+
+
+@lean
+def steer(network: NetworkTables, env: Slot, orders: Array) -> None:
+    read_ahead(network.buy_above, env.clocks, env.number)
+    for j in range(len(network.stores)):
+        store = network.stores[j]
+        orders[store.order] = cleared(_quote(network, j, env), clamp(env.action[store.bid], -1.0, 1.0), 1.0)
+
+
+@lean
+def worth(network: NetworkTables, env: Slot) -> float:
+    read_ahead(network.rows, env.clocks, env.number)
+    total = 0.0
+    for j in range(len(network.stores)):
+        total += battery_worth(network.stores[j], network.rows[env.row].reference - network.transfer[j], env)
+    return total
+
+
+@lean
+def reward(network: NetworkTables, env: Slot, saved: float) -> float:
+    return saved / network.rows[env.row].reward_scale
+
+
+@lean
+def observe(network: NetworkTables, env: Slot, obs: Array) -> None:
+    sites = len(network.stores)
+    for j in range(sites):
+        store, quote = network.stores[j], _quote(network, j, env)
+        obs[store.shown] = fill_of(store, env)
+        obs[store.shown + sites] = quote.sell_below
+        obs[store.shown + 2 * sites] = quote.buy_above
+
+
+class SiteBids(Control):
+    def express(self, seen: View, orders: Array) -> Array:
+        sell, buy, ones = seen.sell_below.ravel(), seen.buy_above.ravel(), np.ones(orders.size)
+        return bids_for(np.column_stack([sell, buy, sell, buy, ones, ones]), orders.ravel(), ones).reshape(orders.shape)
+
+
+class GeoSteering(Steering):
+    stages = make_stages(steer, worth, reward, observe)
+
+    def __init__(self, task: GeoTask) -> None:
+        self.task, trace, count = task, task.trace, len(task.names)
+        self.transfer = transfer = task.links["transfer"].copy()
+        self.consumed = [given.column for given in task.given_forecasts if given.target == "price"]
+        price = task.signals["price"]
+        expected, coming = map(np.array, zip(*map(self._outlook_at, range(count))))
+        self.prices = prices = Prices(
+            trace,
+            (price + transfer).min(axis=1),
+            (expected + transfer[:, None]).min(axis=0),
+            (coming + transfer[:, None, None]).min(axis=0),
+        )
+        cheaper = (price.T[:, :, None] - coming[:, :, :CHEAPER_WITHIN_HOURS]) / prices.spread[:, None]
+        fields = Fields(
+            actions={"bids": (count,)},
+            observed=readings(fill=count, sell_below=count, buy_above=count),
+            features=[plain("cheaper_hours", np.tanh(4 * cheaper).mean(axis=2).T)],
+        )
+        self.bids = SiteBids(range(count), fields)
+        shown = [*prices.features(), tamed("load", task.rows["demand"] / task.power_scale), *clock_features(trace)]
+        self.controls = [self.bids, Display(shown)]
+        self.has_pins = bool(task.config.migration_cost_per_mwh or task.signals["solar"].any())
+        if self.has_pins:
+            self.controls.append(Control(range(count, 2 * count)))
+            self.kept = ["load_kw", "premium", "solar_kw"]
+
+    def _outlook_at(self, site: int) -> tuple[Array, Array]:
+        """What its price was expected to be, and the coming hours'."""
+        trace, signals = self.task.trace, self.task.signals[:, site]
+        expected, coming = outlook.as_usual(without_spikes(signals["price"], trace), trace, outlook.PRICE_DAYS)
+        for given in self.task.given_forecasts:
+            if (given.target, given.site) == ("price", site):
+                expected = trace.columns[given.column] + signals["levy"]
+                coming = outlook.with_given(coming, given, trace, signals["levy"][:, None])
+        return expected, coming
+
+    @property
+    def members(self) -> Members:
+        entries = [control.entries for control in self.controls if control.entries]
+        return Members(["fill", "sell_below", "buy_above", "cheaper_hours"], np.transpose(entries))
+
+    def tables(self, own_arrays: Sequence[Array]) -> NetworkTables:
+        task, prices, sites = self.task, self.prices, np.arange(len(self.transfer))
+        rows = NetworkRow.table(
+            price=prices.now,
+            centre=prices.centre,
+            per_price=1 / (bids.REACH * prices.spread),
+            reference=prices.reference,
+            reward_scale=prices.reward_unit * task.power_scale * task.hours / 2000,
+        )
+        level, shown = task.battery.fields.at["state"]["level_kwh"], self.bids.first_column + sites
+        stores = Store.table(bid=sites, order=sites, shown=shown, level=level, **battery_constants(task.battery))
+        price = with_last_row(task.signals["price"])
+        return NetworkTables(with_last_row(rows), price, self.transfer, task.battery.tables, stores)
+
+
+class GeoV1Config(EnergyConfig, GeoConfig):
+    """Those of -v0, and those of every -v1."""
+
+
+class GeoV1Task(SteeredTask, GeoTask):
+    config_type = GeoV1Config
+    steering_type = GeoSteering
+
+
+class GeoLoadBalancingV1Env(GeoLoadBalancingEnv):
+    """GeoLoadBalancing-v0 with a bid for each site's battery. docs/v1.md has its actions and inputs."""
+
+    task_type = GeoV1Task
+
+
+class GeoLoadBalancingV1EnvVector(VectorEnv):
+    single = GeoLoadBalancingV1Env

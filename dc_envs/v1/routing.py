@@ -1,0 +1,140 @@
+"""dc_envs/ServerRouting-v1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dc_envs.core.arrays import Fields, Members
+from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.fields import Slot
+from dc_envs.core.kernel import clamp
+from dc_envs.core.layout import View
+from dc_envs.core.records import Array, Table
+from dc_envs.core.vector import VectorEnv
+from dc_envs.data import features
+from dc_envs.problems.routing.config import RoutingConfig
+from dc_envs.problems.routing.dynamics import SLOWEST
+from dc_envs.problems.routing.env import ServerRoutingEnv
+from dc_envs.problems.routing.task import RoutingTask
+from dc_envs.v1.config import V1Config
+from dc_envs.v1.controls.bids import squeezed
+from dc_envs.v1.controls.control import Control, plain, readings, tamed
+from dc_envs.v1.controls.outlook import PRICE_DAYS, as_usual
+from dc_envs.v1.controls.prices import clock_features
+from dc_envs.v1.controls.routes import cover_load, route_evenly
+from dc_envs.v1.sizing import ServiceRow
+from dc_envs.v1.steering import Steering
+from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.task import SteeredTask
+
+OFF_BELOW, TOP_FROM = -0.3, 0.0  # of a server's entry
+COVER = 1.0
+
+
+class RoutingTables(NamedTuple):
+    top_speeds: Array
+    thriftiest: Array  # the servers by their power for a unit of work
+    needs: Array
+    capacities: Array
+    loads: Array  # by row and class, as seen, in work a second
+    rows: Table[ServiceRow]
+    servers: Array  # of the batch, by env
+    cover: float
+
+
+@compiled
+def steer(tables: RoutingTables, env: Slot, orders: Array) -> None:
+    top_speeds, loads = tables.top_speeds, tables.loads[env.row]
+    speeds = np.zeros(len(top_speeds))
+    for j, action in enumerate(env.action):
+        if action >= OFF_BELOW:
+            share = SLOWEST + (1 - SLOWEST) * (action - OFF_BELOW) / (TOP_FROM - OFF_BELOW)
+            speeds[j] = top_speeds[j] * clamp(share, SLOWEST * (1 + 1e-9), 1.0)
+    cover_load(speeds, top_speeds, tables.thriftiest, tables.cover * loads.sum())
+    route_evenly(speeds, top_speeds, tables.thriftiest, loads, tables.needs, tables.capacities, orders[len(speeds) :])
+    for j in range(len(speeds)):
+        orders[j] = 2 * speeds[j] / top_speeds[j] - 1
+
+
+@lean
+def no_worth(tables: RoutingTables, env: Slot) -> float:
+    return 0.0
+
+
+@lean
+def shortfall(tables: RoutingTables, env: Slot, saved: float) -> float:
+    return (saved - tables.rows[env.row].most_saved) / tables.rows[env.row].reward_scale
+
+
+@lean
+def observe(tables: RoutingTables, env: Slot, obs: Array) -> None:
+    count = len(tables.top_speeds)
+    for j, server in enumerate(tables.servers[env.number]):
+        obs[j] = server.speed / tables.top_speeds[j]
+        obs[count + j] = squeezed(server.count / 3)
+
+
+class Speeds(Control):
+    def express(self, seen: View, orders: Array) -> Array:
+        shares = (orders + 1) / 2
+        between = OFF_BELOW + (TOP_FROM - OFF_BELOW) * (shares - SLOWEST) / (1 - SLOWEST)
+        return np.where(shares < SLOWEST, -1.0, np.maximum(between, OFF_BELOW + 1e-6))
+
+
+class RoutingSteering(Steering):
+    stages = make_stages(steer, no_worth, shortfall, observe)
+
+    def __init__(self, task: RoutingTask) -> None:
+        self.task, machines, trace = task, task.machines, task.trace
+        count, signals = len(machines), task.signals
+        self.top_speeds = machines["top_speed"].copy()
+        kw_per_work = machines["fixed_kw"] / self.top_speeds + machines["kw_per_speed"]
+        self.thriftiest = kw_per_work.argsort(kind="stable")
+        self.loads = task.workload.seen_rates * task.workload.classes["mean"]
+        load = self.loads.sum(axis=1) / self.top_speeds.mean()  # in servers
+        usual, coming = as_usual(load, trace, PRICE_DAYS)
+        changes = [load - features.late(load, 1), coming[:, 0] - usual, load - usual]
+        work_kw = signals["offered_load"] * self.top_speeds.mean() * kw_per_work.min()
+        self.rows = ServiceRow.table(
+            most_saved=signals["idle_cost"] - signals["price"] * work_kw * task.hours / 1000,
+            reward_scale=signals["reward_scale"],
+        )
+        fields = Fields(
+            actions={"speeds": (count,)},
+            observed=readings(running=count, queue=count),
+            features=[
+                plain("load", 2 * load / count),
+                tamed("load_changes", 4 * np.column_stack(changes)),
+                tamed("price_level", signals["price"] / np.abs(signals["reference"]).clip(1e-9)),
+                *clock_features(trace),
+            ],
+        )
+        self.controls = [Speeds(range(count), fields)]
+
+    @property
+    def members(self) -> Members:
+        return Members(["running", "queue"], np.arange(len(self.top_speeds))[:, None])
+
+    def tables(self, own_arrays: Sequence[Array]) -> RoutingTables:
+        fleet = self.top_speeds, self.thriftiest, self.task.needs, self.task.capacities
+        return RoutingTables(*fleet, self.loads, self.rows, own_arrays[0], COVER)
+
+
+class RoutingV1Config(V1Config, RoutingConfig):
+    """Those of -v0, and those of every -v1."""
+
+
+class RoutingV1Task(SteeredTask, RoutingTask):
+    config_type = RoutingV1Config
+    steering_type = RoutingSteering
+
+
+class ServerRoutingV1Env(ServerRoutingEnv):
+    """ServerRouting-v0 with a speed for each server, and balanced routes. docs/v1.md has its actions and inputs."""
+
+    task_type = RoutingV1Task
+
+
+class ServerRoutingV1EnvVector(VectorEnv):
+    single = ServerRoutingV1Env

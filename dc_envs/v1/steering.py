@@ -1,0 +1,44 @@
+"""A problem's controls together."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from dc_envs.core.arrays import Members
+from dc_envs.core.layout import View
+from dc_envs.core.records import Array
+from dc_envs.v1.controls.control import Control
+from dc_envs.v1.stepping import Stages
+
+
+class Steering(ABC):
+    """It is made from a -v0 task."""
+
+    stages: ClassVar[Stages]
+    controls: Sequence[Control]  # in the order of the action
+    kept: Sequence[str] = ()  # the fields of -v0's observation that the short one has too
+    consumed: Sequence[str] = ()  # the columns of `observe` that its own fields sum up
+
+    @abstractmethod
+    def tables(self, own_arrays: Sequence[Array]) -> tuple[object, ...]:
+        """The first argument of both stages."""
+
+    @property
+    def members(self) -> Members | None:
+        return None
+
+    def express(self, seen: View, orders: Array, actions: Array) -> None:
+        """Fill in the actions that ask for these orders."""
+        for control in self.controls:
+            if control.entries:
+                actions[:, control.entries] = control.express(seen, orders[:, control.orders])
+
+    def vary_start(self, state: Array, envs: Array, rows: Array) -> None:  # noqa: B027
+        """As `Simulation.vary_start`."""
+
+
+def with_last_row(table: Array) -> Array:
+    """With a row for the observation after the trace's last step."""
+    return np.concatenate([table, table[-1:]], dtype=table.dtype)
