@@ -22,8 +22,10 @@ class Team(ParallelEnv):
         self.env = env = cast(Env, wrapped.unwrapped)
         self.parts = task_of(env).teams
         if not self.parts:
-            raise InputError("The multi-agent forms are of GeoLoadBalancing-v0, DataCenter-v0 and Facility-v0.")
-        self.metadata = {**env.metadata, "name": f"dc_envs_{env.task.problem}_v0"}
+            raise InputError(
+                "The multi-agent forms are of GeoLoadBalancing-v0, DataCenter-v0 and Facility-v0, and of their -v1."
+            )
+        self.metadata = {**env.metadata, "name": f"dc_envs_{env.task.problem}_v{env.config.version}"}
         self.render_mode, self.state_space = env.render_mode, env.observation_space
         self.possible_agents, self.agents = list(self.parts), list[str]()
         self.action_spaces = {

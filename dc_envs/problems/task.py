@@ -128,6 +128,10 @@ class Task(Simulation[C]):
     def is_direct(self) -> bool:
         return self.direct is self
 
+    def orders_for(self, clock: Array, state: tuple[Array, ...], actions: Array) -> Array:
+        """The actions of `direct` that these stand for, in a batch's present state."""
+        return actions
+
     def express(self, seen: View, orders: Array) -> Array:
         """The actions that do what these of `direct` would, as nearly as any can."""
         return orders

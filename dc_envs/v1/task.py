@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dc_envs.core.arrays import Arrays
+from dc_envs.core.batch import NOT_FINITE
 from dc_envs.core.config import Split
 from dc_envs.core.kernel import BAD_ACTION, Stepper, bound
 from dc_envs.core.layout import Layout, View, tabulate
@@ -67,6 +68,7 @@ class SteeredTask(Task[Any]):
 
         entries = {order: entry for control in self._acting for order, entry in zip(control.orders, control.entries)}
         self.teams = {name: [entries[k] for k in team if k in entries] for name, team in direct.teams.items()}
+        self.teams = {name: team for name, team in self.teams.items() if team}
         self.members = None if self.config.direct_control else self.steering.members
 
     def _kept_fields(self) -> list[str]:
@@ -80,16 +82,28 @@ class SteeredTask(Task[Any]):
         kept |= {needed for name in kept for needed in NEEDED_TO_DECODE.get(fields[name].coding, ())}
         return [name for name in fields if name in kept]
 
-    def stepper(self, clock: Array, state: tuple[Array, ...]) -> Stepper:
-        envs, kept, steering = len(clock), self._kept_columns, self.steering
-        orders, notes = np.zeros((envs, self.direct.action_size)), Note.zeros(envs)
-        shown = np.zeros((envs * bool(len(kept) or self.direct.steps_in_python), self.direct.layout.size), np.float32)
+    def _first_stage(
+        self, tables: tuple[object, ...], clock: Array, state: Array, notes: Array, orders: Array
+    ) -> Stepper:
         plain = [control for control in self._acting if type(control) is Control]
         handed_on = np.array([pair for each in plain for pair in zip(each.entries, each.orders)], int).reshape(-1, 2)
-        tables, batch = steering.tables(state[1:]), (clock, state[0], notes)
-        before = bound(steering.stages.before, tables, handed_on, not self.config.direct_control, *batch, orders)
+        steers = not self.config.direct_control
+        return bound(self.steering.stages.before, tables, handed_on, steers, clock, state, notes, orders)
+
+    def orders_for(self, clock: Array, state: tuple[Array, ...], actions: Array) -> Array:
+        orders, notes = np.zeros((len(clock), self.direct.action_size)), Note.zeros(len(clock))
+        before = self._first_stage(self.steering.tables(state[1:]), clock, state[0], notes, orders)
+        if before(actions, np.zeros((0, 0), np.float32), np.zeros((len(clock), 0))) == BAD_ACTION:
+            raise InputError(NOT_FINITE)
+        return orders
+
+    def stepper(self, clock: Array, state: tuple[Array, ...]) -> Stepper:
+        envs, kept, tables = len(clock), self._kept_columns, self.steering.tables(state[1:])
+        orders, notes = np.zeros((envs, self.direct.action_size)), Note.zeros(envs)
+        shown = np.zeros((envs * bool(len(kept) or self.direct.steps_in_python), self.direct.layout.size), np.float32)
+        before = self._first_stage(tables, clock, state[0], notes, orders)
         physics = self.direct.stepper(clock, state)
-        after = bound(steering.stages.after, tables, self.features, self._first_feature, *batch)
+        after = bound(self.steering.stages.after, tables, self.features, self._first_feature, clock, state[0], notes)
 
         def step(actions: Array, obs: Array, out: Array) -> int:
             if before(actions, obs, out) == BAD_ACTION:

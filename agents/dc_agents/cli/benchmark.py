@@ -13,7 +13,8 @@ from dc_agents.cli.terminal import Bars, conclude, console, show
 
 def benchmark(
     tasks: Annotated[
-        list[str] | None, typer.Argument(metavar="[TASK]...", help="From `dc-envs list`; by default all.")
+        list[str] | None,
+        typer.Argument(metavar="[TASK]...", help="From `dc-envs list`, or v1 for all of -v1; by default all of -v0."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A new folder, or that of unfinished work to resume; by default under runs/.")

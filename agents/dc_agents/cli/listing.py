@@ -14,11 +14,11 @@ def list_all(modules: Imports = None) -> None:
     from dc_envs.tasks import TASKS
 
     import_own(modules)
-    for env_id in ENVIRONMENTS:
-        console.print(env_id, style="bold")
+    for env_id in (each for each in ENVIRONMENTS if each.endswith("-v0")):
+        console.print(f"{env_id} and {env_id.replace('-v0', '-v1')}", style="bold")
         for name, policy in sorted(policies(env_type(env_id)[0].task_type.problem).items()):
             console.print(f"  {name:<20}{line_about(policy)}", soft_wrap=True)
     console.print(f"\nAgents: {', '.join(LEARNERS)}\nExperiments: {', '.join(shipped())}")
 
-    console.print(f"Benchmark tasks, each with the id dc_envs/TASK-v0: {', '.join(TASKS)}")
+    console.print(f"Benchmark tasks, each with the ids dc_envs/TASK-v0 and -v1: {', '.join(TASKS)}")
     console.print(f"Datasets: {', '.join(DATASETS)}")

@@ -19,21 +19,28 @@ from dc_baselines.registry import is_built_in, policies
 from dc_envs.data.datasets.catalogue import credit_for
 from dc_envs.errors import InputError, unknown
 from dc_envs.registry import env_type
-from dc_envs.tasks import TASKS
+from dc_envs.tasks import ALL_TASKS, V1
 
 ALL_BASELINES = "baselines"  # in a list of policies: each task's own
 
 
+def _names_of(task: str) -> set[str]:
+    """Its own, its first word, and its version."""
+    version = V1 if task.endswith(V1) else ""
+    return {task.lower(), task.lower().partition("-")[0] + version, version.lstrip("-") or "v0"}
+
+
 def chosen_tasks(names: Sequence[str]) -> list[str]:
-    """By their names or ids, in any case. `Storage` stands for all tasks whose names begin so."""
+    """By their names or ids, in any case. `Storage` stands for all -v0 tasks whose names begin so, `Storage-v1` for
+    those of -v1, and `v1` for all of that version."""
     chosen = set()
-    for name in names:
+    for name in names or ["v0"]:
         plain = name.lower().removeprefix("dc_envs/").removesuffix("-v0")
-        found = {task for task in TASKS if plain in (task.lower(), task.lower().partition("-")[0])}
+        found = {task for task in ALL_TASKS if plain in _names_of(task)}
         if not found:
-            raise unknown("task", name, TASKS)
+            raise unknown("task", name, [*ALL_TASKS, "v0", "v1"])
         chosen |= found
-    return [task for task in TASKS if task in chosen or not names]
+    return [task for task in ALL_TASKS if task in chosen]
 
 
 def experiments_for(
@@ -70,7 +77,7 @@ def _notes(runs: dict[str, Run], failures: dict[str, Failure]) -> list[str]:
             tasks_by_agent.setdefault(agent, []).append(task)
     for (name, words), tasks in sorted(tasks_by_agent.items()):
         notes.append(f"{name} is {words}" + ("." if len(tasks) == len(runs) else f" on {', '.join(tasks)}."))
-    credits = dict.fromkeys(credit_for(TASKS[task][1].get("traces")) for task in runs)
+    credits = dict.fromkeys(credit_for(ALL_TASKS[task][1].get("traces")) for task in runs)
     return [*notes, f"Data: {' '.join(filter(None, credits)) or 'generated.'}"]
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, field_validator
 
-from dc_agents.experiments.task_runs import AGENTS, TASK_RUNS
+from dc_agents.experiments.task_runs import AGENTS, TASK_RUNS, TaskRun, discount
 from dc_agents.learning.learners import LEARNERS, parse_recipe
 from dc_agents.learning.recipe import Recipe
 from dc_baselines.policy import Policy
@@ -21,8 +21,8 @@ from dc_envs.files.files import to_utf8
 from dc_envs.files.yaml_text import assignments, parse_yaml
 from dc_envs.parts.meter.tariffs.examples import example, names_an_example
 from dc_envs.problems.task import AnyTask
-from dc_envs.registry import env_type, make_task
-from dc_envs.tasks import TASKS, task_id
+from dc_envs.registry import ENVIRONMENTS, env_type, make_task
+from dc_envs.tasks import ALL_TASKS, V1, task_id
 
 FORMAT = 1
 MOST_BYTES = 1_000_000
@@ -133,18 +133,7 @@ def shipped() -> list[str]:
     return sorted(path.stem for path in CONFIGS.glob("*.yaml"))
 
 
-def load_experiment(source: str, settings: Sequence[str] = (), **overrides: Any) -> Experiment:
-    """Read a YAML file, or a shipped experiment or a benchmark task by name.
-
-    Paths in a file start at its folder; others at the current one."""
-    is_task = source in TASKS and not Path(source).is_file()
-    path = (
-        Path(source)
-        if Path(source).is_file()
-        else CONFIGS / f"{TASK_RUNS[source].experiment if is_task else source}.yaml"
-    )
-    if not path.is_file():
-        raise unknown("experiment or file", source, [*shipped(), *TASKS])
+def _read(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path} is over {MOST_BYTES:,} bytes, too large for an experiment. Is it a trace?")
     values = parse_yaml(to_utf8(path.read_bytes(), str(path)).decode(), str(path))
@@ -154,10 +143,43 @@ def load_experiment(source: str, settings: Sequence[str] = (), **overrides: Any)
         raise InputError(
             f"{path} has format {values['format']!r}, and this release reads format {FORMAT}. Upgrade dc-envs."
         )
-    if is_task:
-        values |= {"name": source, "env": {"id": task_id(source)}, "policies": [*TASK_RUNS[source].baselines, *AGENTS]}
-        values["recipes"]["ppo_plain"] = {"steps": TASK_RUNS[source].plain_steps}
-    experiment = Experiment.parse({"name": path.stem, **values, "provenance": {}})
+    return values
+
+
+def _on_env(env_id: str, run: TaskRun) -> dict[str, Any]:
+    """The experiment for a benchmark task or an environment."""
+    values = _read(CONFIGS / f"{run.experiment}.yaml")
+    values |= {"env": {"id": env_id}, "policies": [*run.baselines, *AGENTS]}
+    values["recipes"]["ppo_plain"] = {"steps": run.plain_steps}
+    if env_id.endswith(V1):
+        ppo = values["recipes"]["ppo"] = _read(CONFIGS / "v1.yaml")["recipes"]["ppo"] | {"steps": run.ppo_steps}
+        ppo["hyperparameters"]["gamma"] = discount(run.step_hours)
+    return values
+
+
+def _named(source: str) -> dict[str, Any]:
+    if (CONFIGS / f"{source}.yaml").is_file():
+        return {"name": source, **_read(CONFIGS / f"{source}.yaml")}
+    name = source.removeprefix("dc_envs/").removesuffix("-v0")
+    if name in ALL_TASKS:
+        return _on_env(task_id(name), TASK_RUNS[name]) | {"name": name}
+    if task_id(name) in ENVIRONMENTS:
+        first_task = next(task for task, (base, _) in ALL_TASKS.items() if base == name)
+        return _on_env(task_id(name), TASK_RUNS[first_task]) | {"name": name}
+    raise unknown("experiment or file", source, [*shipped(), *ALL_TASKS])
+
+
+def load_experiment(source: str, settings: Sequence[str] = (), **overrides: Any) -> Experiment:
+    """Read a YAML file, or by name a shipped experiment, a benchmark task or an environment.
+
+    Paths in a file start at its folder; others at the current one."""
+    path = Path(source)
+    values = {"name": path.stem, **_read(path)} if path.is_file() else _named(source)
+    experiment = Experiment.parse({**values, "provenance": {}})
     changes = {key: parse_yaml(text, f"--set {key}") for key, text in assignments(settings, "--set").items()}
     changes |= {key: value for key, value in overrides.items() if value is not None}
-    return experiment.with_paths_from(path.parent).setting(changes).with_paths_from(Path.cwd())
+    return (
+        experiment.with_paths_from(path.parent if path.is_file() else CONFIGS)
+        .setting(changes)
+        .with_paths_from(Path.cwd())
+    )

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from dc_agents.operation.doubts import Doubts
-from dc_agents.operation.readings import MONTH_DAYS, USUAL_DAYS, Readings, days_that_matter, read_readings
+from dc_agents.operation.readings import MONTH_DAYS, Readings, days_that_matter, read_readings, usual_days
 from dc_agents.operation.state import set_meter, set_stores
 from dc_agents.scoring.play import as_policy
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Planner, Policy
+from dc_baselines.translation import form_for
 from dc_envs.core.batch import Batch
 from dc_envs.core.kernel import END, ROW
 from dc_envs.core.layout import View
@@ -69,8 +70,8 @@ def _reported(task: AnyMeteredTask, part: Part, out: Array) -> dict[str, float]:
 
 
 def _stepped(task: AnyMeteredTask, now: Batch, actions: Array) -> Array:
-    """`out` for each of several actions from the present state, if the load stays as it was last read."""
-    trial = Batch.over(task, now.clock[:, [ROW, END]].repeat(len(actions), axis=0))
+    """`out` for each of several of -v0's actions from the present state, if the load stays as it was last read."""
+    trial = Batch.over(task.direct, now.clock[:, [ROW, END]].repeat(len(actions), axis=0))
     trial.state[0][:] = now.state[0]
     actions = actions.copy()
     actions[:, task.arrays.entries[task.meter.fields]] = 0  # the inverter holds the draw limit, on the true load
@@ -93,14 +94,16 @@ def _within_connection(task: AnyMeteredTask, now: Batch, action: Array) -> tuple
 
 
 class Controller:
-    """Decides each step for the site that `env` describes, a Storage-v0 or a Facility-v0.
+    """Decides each step for the site that `env` describes, a Storage or a Facility of either version.
 
     `policy` is a baseline's name, which is fitted here; a `Policy`; or an agent from `train` or `load_agent`."""
 
     def __init__(self, env: Any, policy: str | Policy[Any]) -> None:
         task: AnyTask = env if isinstance(env, Task) else task_of(env)
         if not isinstance(task, MeteredTask) or task.problem not in ("storage", "facility"):
-            raise InputError(f"A Controller serves Storage-v0 and Facility-v0, and this problem is {task.problem}.")
+            raise InputError(
+                f"A Controller serves Storage-v0 and Facility-v0, and their -v1, and this problem is {task.problem}."
+            )
         fitted = as_policy(task, "The policy", policy) if isinstance(policy, str | Policy) else None
         if not isinstance(fitted, Policy) or isinstance(fitted, Oracle):
             raise InputError("A Controller takes a baseline other than the oracle, a Policy, or an agent from train.")
@@ -140,14 +143,16 @@ class Controller:
         set_stores(task, own_state, stores, recent)
         set_meter(task, own_state, peaks_kw, recent, longer)
 
-        observation = batch.observe()
-        choices = task.spaces.choices
-        action = task.spaces.continuous(self.policy.predict(observation)[0], (1,), choices)
+        shown = batch.direct if self.policy.task.is_direct else batch
+        observation, choices = shown.observe(), task.spaces.choices
+        action = shown.task.spaces.continuous(self.policy.predict(observation)[0], (1,), choices)
+        orders = form_for(self.policy, task).orders_for(batch.clock, batch.state, action)
         limit_kw = np.zeros((1, 1))
-        draw_limits(task.meter.tables, batch.clock, batch.state[0], action, observation, limit_kw)
-        safe_action, out = _within_connection(task, batch, action[0])
+        draw_limits(task.meter.tables, batch.clock, batch.state[0], orders, observation, limit_kw)
+        safe_orders, out = _within_connection(task, batch, orders[0])
+        [safe_action] = task.express(View(task.layout, batch.observe()), safe_orders[None])
         parts = {
-            name: part.as_order(safe_action[task.arrays.entries[part.fields]], _reported(task, part, out))
+            name: part.as_order(safe_orders[task.arrays.entries[part.fields]], _reported(task, part, out))
             for name, part in task.by_name.items()
         }
         connection = task.meter.connections_in(recent.present, recent.present + 1)[0]
@@ -161,12 +166,12 @@ class Controller:
             export_limit_kw=float(connection.export_kw),
             parts=parts,
             action=safe_action if choices is None else np.abs(choices - safe_action).argmin(),
-            plan=self._plan(View(task.layout, observation), start),
+            plan=self._plan(View(shown.task.layout, observation), start),
         )
 
     def _first_row(self, readings: Readings) -> int:
         """Earlier rows change nothing in the observation."""
-        task, days = self.task, USUAL_DAYS
+        task, days = self.task, usual_days(self.task)
         if task.billing:
             has_tiers = task.billing.has_energy_tiers or task.billing.demand_tiers.shape[2] > 1
             into_period = (readings.trace.wall[readings.present] - task.billing.delay).day

@@ -46,9 +46,14 @@ class Readings(NamedTuple):
         return wall.tz_localize(timezone(ahead))
 
 
+def usual_days(task: AnyMeteredTask) -> int:
+    """In -v1 that spread marks the spikes, and a second one is taken without them."""
+    return USUAL_DAYS * (1 + task.config.version)
+
+
 def days_that_matter(task: AnyMeteredTask) -> int:
     """How far back the observation and the meter can reach."""
-    days = MONTH_DAYS * (1 + task.billing.tariff.ratchet.months) if task.billing else USUAL_DAYS
+    days = MONTH_DAYS * (1 + task.billing.tariff.ratchet.months) if task.billing else usual_days(task)
     if task.system_peaks:
         rule = task.system_peaks.rule
         days = max(days, MONTH_DAYS if rule.per == "month" else 366)

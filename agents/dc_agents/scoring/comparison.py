@@ -12,6 +12,7 @@ from dc_agents.scoring.scoreboard import NOTHING_TO_SAVE, Scoreboard
 from dc_agents.scoring.trials import check_costs_are_the_envs
 from dc_agents.scoring.wrappers import Wrappers
 from dc_baselines.registry import build
+from dc_baselines.translation import untranslated
 from dc_envs.core.config import Split
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError
@@ -22,8 +23,8 @@ def _in_form_of(task: AnyTask, name: str, own: AnyTask) -> AnyTask:
     """The task that is scored, with the form of observations and actions that a policy's own env has."""
     form = {
         key: getattr(own.config, key)
-        for key in ("dict_observation", "time_in_info", "actions")
-        if hasattr(own.config, key)
+        for key in ("dict_observation", "time_in_info", "actions", "observation", "direct_control")
+        if hasattr(own.config, key) and hasattr(task.config, key)
     }
     if own.problem == task.problem and any(getattr(task.config, key) != value for key, value in form.items()):
         task = task.replace(**form)
@@ -76,7 +77,7 @@ def compare(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
     if not isinstance(policies, Mapping):
         raise InputError('Give the policies by name, as in compare(env, {"mpc": "mpc"}).')
     for name in policies.keys() & {"idle", "oracle"}:
-        if policies[name] != name and type(policies[name]) is not type(build(name, task)):
+        if policies[name] != name and type(untranslated(policies[name])) is not type(build(name, task)):
             raise InputError(f"{name!r} names one end of the score. Give your policy another name.")
     always = ["idle"]
     if not task.why_no_oracle:

@@ -13,10 +13,13 @@ from dc_agents.scoring.entries import is_pair, policy_and_wrappers, sees_the_bar
 from dc_agents.scoring.play import Transition, as_policy, episode
 from dc_agents.scoring.trials import check_costs_are_the_envs, is_transparent
 from dc_agents.scoring.wrappers import Wrappers
+from dc_baselines.policy import Policy
 from dc_baselines.rollout import Predictor
+from dc_baselines.translation import for_env
 from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
 from dc_envs.errors import InputError, require
+from dc_envs.unwrap import batches_of
 
 DATASET_ID = r"(?:[-\w]+/)*[-\w]+-v\d+"
 
@@ -47,7 +50,7 @@ class _Normalised:
         return self.model.predict(self.normaliser.normalize_obs(observation), state, episode_start, deterministic)
 
 
-def _as_compare_plays(name: str, entry: Any, given: Wrappers) -> Predictor:
+def _as_compare_plays(env: gym.Env[Any, Any], name: str, entry: Any, given: Wrappers) -> Predictor:
     policy, own = policy_and_wrappers(name, entry, given)
     is_bare = sees_the_bare_env(policy)
     if not is_bare and own.names == given.names and "VecNormalize" not in own.names:
@@ -60,7 +63,8 @@ def _as_compare_plays(name: str, entry: Any, given: Wrappers) -> Predictor:
         return _Normalised(as_policy(given.task, name, policy), own.layers[0])
     if not is_bare and not is_transparent(own):
         raise InputError(f"{name} needs {', '.join(own.names)}. Record on a single env in those wrappers.")
-    return as_policy(given.task, name, policy)
+    fitted = as_policy(given.task, name, policy)
+    return for_env(fitted, batches_of(env)) if isinstance(fitted, Policy) else fitted
 
 
 def _in_actions_of(env: gym.Env[Any, Any], name: str, policy: Predictor) -> Predictor:
@@ -111,7 +115,7 @@ def record_dataset(env: Any, policy: Any, dataset_id: str, episodes: int = 10, s
 
     check_costs_are_the_envs(wrappers)
     name = policy if isinstance(policy, str) else type(policy[0] if is_pair(policy) else policy).__name__
-    policy = _in_actions_of(env, name, _as_compare_plays(name, policy, wrappers))
+    policy = _in_actions_of(env, name, _as_compare_plays(env, name, policy, wrappers))
     with wrappers.frozen():
         buffers = [_buffer(minari, env, list(episode(env, policy, seed + k)), k, seed + k) for k in range(episodes)]
     try:  # an env that was made from a DataFrame cannot be described in the dataset, so only its spaces are

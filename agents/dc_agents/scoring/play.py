@@ -113,11 +113,11 @@ def _shape_of(space: gym.Space[Any]) -> Any:
 
 
 def _check_form(name: str, own: AnyTask, task: AnyTask) -> None:
-    if task.is_direct or own.config.direct_control != task.config.direct_control:
-        raise InputError(
-            f"{name!r} was made for a -v1 environment with direct_control={own.config.direct_control}, and this is "
-            "another. Compare it on one like that."
-        )
+    """Refuse a policy whose actions would mean something else."""
+    if (version := own.config.version) != task.config.version:
+        raise InputError(f"{name!r} was made for a -v{version} environment. Make the env as -v{version} too.")
+    if not own.is_direct and own.config.direct_control != task.config.direct_control:
+        raise InputError(f"{name!r} was made for direct_control={own.config.direct_control}. Make the env with that.")
 
 
 def as_policy(task: AnyTask, name: str, policy: Any, wrappers: Wrappers | None = None) -> Predictor:
@@ -132,7 +132,7 @@ def as_policy(task: AnyTask, name: str, policy: Any, wrappers: Wrappers | None =
                 f"{name!r} must be a policy, an SB3 model, a function or a baseline's name; got {policy!r}."
             )
         policy = FunctionPolicy(policy, actions)
-    if isinstance(policy, Policy) and not policy.task.is_direct:
+    if isinstance(policy, Policy) and (hasattr(policy, "recipe") or not policy.task.is_direct):
         _check_form(name, policy.task, task)
     takes, given = _shape_of(getattr(policy, "observation_space", observations)), _shape_of(observations)
     if isinstance(policy, Policy):  # ours take both forms
