@@ -7,7 +7,7 @@ import gymnasium as gym
 from dc_envs.core.env import Env
 from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
-from dc_envs.tasks import ALL_TASKS, task_id
+from dc_envs.tasks import ALL_TASKS, V1, task_id
 from dc_envs.unwrap import check_stock
 
 ENVIRONMENTS = {
@@ -61,6 +61,9 @@ def _register(env_id: str, entry_point: Any, keywords: dict[str, Any]) -> None:
         disable_env_checker=True,
         kwargs=keywords,
     )
+    if env_id.startswith("dc_envs/") and env_id.endswith(V1) and env_id.replace(V1, "-v0") in gym.registry:
+        # Gymnasium takes a bare name for its highest version, and calls the others out of date. Here it means -v0.
+        gym.registry[env_id].name += V1
 
 
 def register_variant(env_id: str, base: str, **keywords: Any) -> None:

@@ -3,6 +3,7 @@
 With `NUMBA_DISABLE_JIT=1` each of them leaves its function as plain Python.
 """
 
+import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., object])
 IS_PLAIN = bool(numba.config.DISABLE_JIT)
+ALLOCATOR = re.compile(rb"NRT_(?!incref|decref|MemInfo_data_fast|unresolved|atomic)")
 PACKAGES = ("dc_envs", "dc_baselines", "dc_agents")  # each imports only those before it
 
 
@@ -48,11 +50,17 @@ class _Cache(FunctionCache):
         self._cache_file._version = numba.__version__, checksum
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba's own first sets up its whole compiler, which is a quarter of a program's start."""
-        if self.allocates:
-            rtsys.initialize(context)
+        """numba's own first sets up its whole compiler, which is a quarter of a program's start.
+
+        Its allocator is set up only for code that calls it, as lean code may through a helper that is not lean."""
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+            stored = self._cache_file.load(self._index_key(signature, context.codegen())) if self._enabled else None
+            if stored is None:
+                return None
+            _, _, (machine_code, _) = stored[0]
+            if self.allocates or ALLOCATOR.search(machine_code):
+                rtsys.initialize(context)
+            return self._impl.rebuild(context, stored)
 
 
 class _ForInlining(JITCodeLibrary):

@@ -83,6 +83,7 @@ class Commitment(Control):
 
 class DataCenterSteering(SiteSteering):
     stages = make_stages(steer, worth, reward, observe)
+    has_par = False
 
     def __init__(self, task: DataCenterTask) -> None:
         fleet, trace, entries = task.workload, task.trace, task.arrays.entries
@@ -105,8 +106,8 @@ class DataCenterSteering(SiteSteering):
             gap = features.trailing_mean((market["real_time"] - market["day_ahead"]) / self.prices.spread, 7 * 24)
             shown = [plain("usual_draw", usual), tamed("usual_gap", gap)]
             self.market = Commitment(entries[task.market.fields], Fields(actions=scalars("commit"), features=shown))
-        battery, work, limit, display = self.controls
-        self.controls = [self.fleet, work, battery, self.market, limit, display]
+        battery, work, limit, *others = self.controls
+        self.controls = [self.fleet, work, battery, self.market, limit, *others]
 
     @property
     def members(self) -> Members:

@@ -18,7 +18,7 @@ from dc_envs.problems.geo.env import GeoLoadBalancingEnv
 from dc_envs.problems.geo.task import GeoTask
 from dc_envs.v1.config import EnergyConfig
 from dc_envs.v1.controls import bids, outlook
-from dc_envs.v1.controls.bids import Quote, bids_for, cleared
+from dc_envs.v1.controls.bids import Boldness, Quote, bids_for, cleared, gain_of
 from dc_envs.v1.controls.control import Control, Display, plain, readings, tamed
 from dc_envs.v1.controls.prices import Prices, clock_features, without_spikes
 from dc_envs.v1.controls.stores import Store, battery_constants, battery_worth, bid_to_buy, bid_to_sell, neutral_bid
@@ -46,6 +46,8 @@ class NetworkTables(NamedTuple):
     transfer: Array
     battery: BatteryTables
     stores: Table[Store]
+    bold: int
+    gain: float
 
 
 @lean
@@ -62,9 +64,10 @@ def _quote(network: NetworkTables, j: int, env: Slot) -> Quote:
 @lean
 def steer(network: NetworkTables, env: Slot, orders: Array) -> None:
     read_ahead(network.buy_above, env.clocks, env.number)
+    gain = gain_of(env.action, network.bold, network.gain)
     for j in range(len(network.stores)):
         store = network.stores[j]
-        orders[store.order] = cleared(_quote(network, j, env), clamp(env.action[store.bid], -1.0, 1.0), 1.0)
+        orders[store.order] = cleared(_quote(network, j, env), gain * clamp(env.action[store.bid], -1.0, 1.0), 1.0)
 
 
 @lean
@@ -125,6 +128,8 @@ class GeoSteering(Steering):
         if self.has_pins:
             self.controls.append(Control(range(count, 2 * count)))
             self.kept = ["load_kw", "premium", "solar_kw"]
+        self.boldness = Boldness()
+        self.controls.append(self.boldness)
 
     def _outlook_at(self, site: int) -> tuple[Array, Array]:
         """What its price was expected to be, and the coming hours'."""
@@ -138,7 +143,7 @@ class GeoSteering(Steering):
 
     @property
     def members(self) -> Members:
-        entries = [control.entries for control in self.controls if control.entries]
+        entries = [control.entries for control in self.controls if control.orders]
         return Members(["fill", "sell_below", "buy_above", "cheaper_hours"], np.transpose(entries))
 
     def tables(self, own_arrays: Sequence[Array]) -> NetworkTables:
@@ -153,7 +158,15 @@ class GeoSteering(Steering):
         level, shown = task.battery.fields.at["state"]["level_kwh"], self.bids.first_column + sites
         stores = Store.table(bid=sites, order=sites, shown=shown, level=level, **battery_constants(task.battery))
         price = with_last_row(task.signals["price"])
-        return NetworkTables(with_last_row(rows), price, self.transfer, task.battery.tables, stores)
+        return NetworkTables(
+            with_last_row(rows),
+            price,
+            self.transfer,
+            task.battery.tables,
+            stores,
+            self.boldness.entries[0] if self.boldness.entries else -1,
+            bids.USUAL_GAIN,
+        )
 
 
 class GeoV1Config(EnergyConfig, GeoConfig):

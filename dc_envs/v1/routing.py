@@ -84,6 +84,7 @@ class Speeds(Control):
 
 class RoutingSteering(Steering):
     stages = make_stages(steer, no_worth, shortfall, observe)
+    has_par = False
 
     def __init__(self, task: RoutingTask) -> None:
         self.task, machines, trace = task, task.machines, task.trace

@@ -20,7 +20,7 @@ from dc_envs.problems.site import AnyMeteredTask
 from dc_envs.v1 import site_steps
 from dc_envs.v1.controls import bids, outlook
 from dc_envs.v1.controls.alerts import alert_features, peak_chances
-from dc_envs.v1.controls.bids import PriceRow
+from dc_envs.v1.controls.bids import Boldness, PriceRow
 from dc_envs.v1.controls.control import Control, Display, tamed
 from dc_envs.v1.controls.draw import DrawControl, Hold, Outlook
 from dc_envs.v1.controls.prices import Prices, clock_features, without_spikes
@@ -56,6 +56,9 @@ class SiteSteering(Steering):
         limit = task.arrays.entries[self.meter.fields]
         self.draw = DrawControl(self.meter, task.billing, limit) if task.billing and task.has_demand_charges else None
         self.controls = [*self.by_part.values(), self.draw or Control(limit), Display(self._features())]
+        self.boldness = Boldness()
+        has_bids = any(isinstance(control, StoreControl) for control in self.controls)
+        self.controls += [self.boldness] if has_bids and task.spaces.choices is None else []
         own = [part for part in self.by_part if isinstance(part, OwnPart)]
         self.kept = [part.fields.public_name(name) for part in own for name in part.state]
         self.kept += [task.fields_of_columns[name] for part in own for name in part.columns]
@@ -163,6 +166,8 @@ class SiteSteering(Steering):
         return SiteTables(
             rows=with_last_row(self.rows),
             per_kw=1 / task.power_scale,
+            bold=self.boldness.entries[0] if self.boldness.entries else -1,
+            gain=bids.USUAL_GAIN,
             **tables_by_kind(("backlog", "cooling", "battery"), task.parts),
             work=self._stores(Backlog),
             tank=self._stores(Cooling),

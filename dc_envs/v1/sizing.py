@@ -55,6 +55,7 @@ def observe(site: SizingTables, env: Slot, obs: Array) -> None:
 
 class SizingSteering(Steering):
     stages = make_stages(steer, no_worth, shortfall, observe)
+    has_par = False
 
     def __init__(self, task: SizingTask) -> None:
         fleet, signals, config = task.workload, task.signals, task.config

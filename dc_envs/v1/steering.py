@@ -18,6 +18,7 @@ class Steering(ABC):
 
     stages: ClassVar[Stages]
     controls: Sequence[Control]  # in the order of the action
+    has_par = True  # whether the zero action is a fair yardstick, and quick to play
     kept: Sequence[str] = ()  # the fields of -v0's observation that the short one has too
     consumed: Sequence[str] = ()  # the columns of `observe` that its own fields sum up
 

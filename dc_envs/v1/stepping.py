@@ -63,6 +63,7 @@ def make_stages(
         tables: T,
         features: Array,
         first_feature: int,
+        par: Array,
         clock: Array,
         state: Array,
         notes: Table[Note],
@@ -76,6 +77,7 @@ def make_stages(
             if len(actions) and notes[i].row != STOOD_STILL:
                 saved = out[i, IDLE_COST] - out[i, COST] + worth(tables, env) - notes[i].worth
                 out[i, REWARD] = reward(tables, Slot(i, notes[i].row, clock, state[i], actions[i], out[i]), saved)
+                out[i, REWARD] -= par[notes[i].row]
             observe(tables, env, obs[i])
             row, tail = features[clock[i, ROW]], obs[i, first_feature:]
             for k in range(len(row)):

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from dc_envs.core.arrays import Arrays
-from dc_envs.core.batch import NOT_FINITE
+from dc_envs.core.batch import NOT_FINITE, Batch
 from dc_envs.core.config import Split
-from dc_envs.core.kernel import BAD_ACTION, Stepper, bound
+from dc_envs.core.fields import REWARD
+from dc_envs.core.kernel import BAD_ACTION, ROW, Stepper, bound
 from dc_envs.core.layout import Layout, View, tabulate
 from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace
@@ -19,6 +21,7 @@ from dc_envs.v1.controls.control import Control
 from dc_envs.v1.steering import Steering
 from dc_envs.v1.stepping import Note
 
+TWIN = 1
 NEEDED_TO_DECODE = {"price": ("reference_price", "price_spread"), "system": ("system_load_high",)}
 
 
@@ -97,13 +100,32 @@ class SteeredTask(Task[Any]):
             raise InputError(NOT_FINITE)
         return orders
 
+    @cached_property
+    def par(self) -> Array:
+        """By row, the reward of a site that takes the zero action. It is taken off every reward, and most luck with it."""
+        par = np.zeros(self.splits["all"].stop)
+        if not (TWIN and self.steering.has_par):
+            return par
+        windows = self.timeline.weeks("all")
+        batch = Batch.over(self, windows)
+        batch.stepper = self._stepper(batch.clock, batch.state, np.zeros(len(par)))
+        while not batch.ended.all():
+            rows, running = batch.clock[:, ROW].copy(), ~batch.ended
+            par[rows[running]] = batch.step(np.zeros((batch.size, self.action_size)))[1][running, REWARD]
+        return par
+
     def stepper(self, clock: Array, state: tuple[Array, ...]) -> Stepper:
+        return self._stepper(clock, state, self.par)
+
+    def _stepper(self, clock: Array, state: tuple[Array, ...], par: Array) -> Stepper:
         envs, kept, tables = len(clock), self._kept_columns, self.steering.tables(state[1:])
         orders, notes = np.zeros((envs, self.direct.action_size)), Note.zeros(envs)
         shown = np.zeros((envs * bool(len(kept) or self.direct.steps_in_python), self.direct.layout.size), np.float32)
         before = self._first_stage(tables, clock, state[0], notes, orders)
         physics = self.direct.stepper(clock, state)
-        after = bound(self.steering.stages.after, tables, self.features, self._first_feature, clock, state[0], notes)
+        after = bound(
+            self.steering.stages.after, tables, self.features, self._first_feature, par, clock, state[0], notes
+        )
 
         def step(actions: Array, obs: Array, out: Array) -> int:
             if before(actions, obs, out) == BAD_ACTION:

@@ -2,19 +2,26 @@
 
 A bid clears against a *quote*, which has the bids at which trading just pays. Past each, the flow rises to its most
 over RAMP, so a bid also says how much. There are two prices: the grid's, and that of energy that would be spilled.
+
+An action's entry covers only the middle of the scale, where a wrong bid costs little. One more entry, `bold`, stretches
+all of a site's bids to the whole scale, and does nothing below BOLD_FROM.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from dc_envs.core.arrays import Fields, scalars
 from dc_envs.core.compiling import compiled, lean
 from dc_envs.core.kernel import clamp
+from dc_envs.core.layout import View
 from dc_envs.core.records import Array, Record
-from dc_envs.v1.controls.control import solve_rising
+from dc_envs.v1.controls.control import Control, solve_rising
 
-RAMP = 0.1
-REACH = 1.5  # a price so many spreads from the coming day's mean lies halfway to the end of the scale
+RAMP = 0.03
+USUAL_GAIN = 0.33
+BOLD_FROM = 0.5
+REACH = 2.0  # a price so many spreads from the coming day's mean lies halfway to the end of the scale
 
 
 class PriceRow(Record):
@@ -43,6 +50,21 @@ class Quote(NamedTuple):
 def on_scale(distance: float) -> float:
     """The bid for a price at this distance from the neutral one, in units of REACH."""
     return (1 - RAMP) * distance / (1 + abs(distance))
+
+
+class Boldness(Control):
+    def __init__(self) -> None:
+        super().__init__([], Fields(actions=scalars("bold")))
+
+    def express(self, seen: View, orders: Array) -> Array:
+        return np.ones((len(orders), 1))
+
+
+@lean
+def gain_of(action: Array, bold: int, usual_gain: float) -> float:
+    """From an entry of this action to a bid. `bold` is that entry's place, or -1 if there is none."""
+    boldness = clamp((action[bold] - BOLD_FROM) * (1 / (1 - BOLD_FROM)), 0.0, 1.0) if bold >= 0 else 0.0
+    return usual_gain + (1 - usual_gain) * boldness
 
 
 @lean

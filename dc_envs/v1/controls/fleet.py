@@ -26,8 +26,8 @@ from dc_envs.v1.controls.control import Control, readings, tamed
 from dc_envs.v1.controls.outlook import PRICE_DAYS, as_usual, last_hours
 from dc_envs.v1.steering import with_last_row
 
-DEAD_ZONE = 0.3
-CHANGE = 1.5  # the most in one step, in square roots
+DEAD_ZONE = 0.6
+CHANGE = 0.6  # the most in one step, in square roots
 MARGIN, MARGIN_REACH = 1.0, 1.0
 MOST_SPARE = 50.0  # that is shown
 

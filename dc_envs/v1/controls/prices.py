@@ -16,6 +16,7 @@ SPIKE = 4.0  # in spreads: beyond it, a price says nothing of what is usual
 WINDOWS = (0, 1, 2, 4, 8, 14, 24)
 HORIZONS = (6, 24)
 RANKED_HOURS = (4, 12, 24)
+TOP = 0.5
 LEVEL_IN_SCALE = 0.25
 
 
@@ -48,7 +49,8 @@ class Prices:
     @cached_property
     def spread(self) -> Array:
         """Halfway between the last week's and the coming day's."""
-        return (self.usual_spread + np.abs(self.coming - self.centre[:, None]).mean(axis=1)) / 2
+        spread = (self.usual_spread + np.abs(self.coming - self.centre[:, None]).mean(axis=1)) / 2
+        return np.maximum(spread, TOP * (self.coming.max(axis=1) - self.centre))
 
     @property
     def reward_unit(self) -> Array:

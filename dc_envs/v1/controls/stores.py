@@ -17,8 +17,8 @@ from dc_envs.v1.controls.bids import PriceRow, Quote, bids_for, on_scale, quotes
 from dc_envs.v1.controls.control import Control, plain, readings, tamed
 from dc_envs.v1.controls.prices import Prices
 
-KEEN = 0.8  # under a demand charge a battery is kept full: the neutral bid is higher by so much, in units of REACH
-MIX = 0.5
+KEEN = 0.25  # under a demand charge a battery is kept full: the neutral bid is higher by so much, in units of REACH
+MIX = 0.25
 
 
 class Store(Record):
