@@ -9,9 +9,10 @@ recipes:
   ppo:
     algorithm: ppo
     steps: 1200000
-    n_envs: 256
+    n_envs: 128
     evaluations: 4
     normalize: true
+    formulas: true  # where there are queues
     foresight: true
     replicas: 4
     hyperparameters:
@@ -22,6 +23,6 @@ recipes:
       gamma: 0.97
       gae_lambda: 0.85
       policy_kwargs:
-        log_std_init: -0.7
+        log_std_init: -0.5
         activation_fn: relu
         optimizer_kwargs: {fused: true, eps: 1.0e-5, weight_decay: 0.1}

@@ -86,6 +86,7 @@ _V1_KEYWORDS: dict[str, dict[str, Any]] = {
         "observe": dict.fromkeys(["price_california", "price_new_york", "price_texas"], _SURELY_PUBLISHED)
     },
     "ServerSizing-WorldCup": {"test_end": "1998-07-13"},  # the day after the final
+    "DataCenter-NewYork": {"late_cost": 0.1},  # so that missing the service target does not pay
 }
 V1_TASKS = {name + V1: (base + V1, keywords | _V1_KEYWORDS.get(name, {})) for name, (base, keywords) in TASKS.items()}
 ALL_TASKS = TASKS | V1_TASKS

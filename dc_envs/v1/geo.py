@@ -8,7 +8,7 @@ import numpy as np
 from dc_envs.core.arrays import Fields, Members
 from dc_envs.core.compiling import lean
 from dc_envs.core.fields import Slot
-from dc_envs.core.kernel import clamp, read_ahead
+from dc_envs.core.kernel import read_ahead
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array, Record, Table
 from dc_envs.core.vector import VectorEnv
@@ -18,7 +18,7 @@ from dc_envs.problems.geo.env import GeoLoadBalancingEnv
 from dc_envs.problems.geo.task import GeoTask
 from dc_envs.v1.config import EnergyConfig
 from dc_envs.v1.controls import bids, outlook
-from dc_envs.v1.controls.bids import Boldness, Quote, bids_for, cleared, gain_of
+from dc_envs.v1.controls.bids import Boldness, Quote, bid_of, bids_for, boldness_of, cleared
 from dc_envs.v1.controls.control import Control, Display, plain, readings, tamed
 from dc_envs.v1.controls.prices import Prices, clock_features, without_spikes
 from dc_envs.v1.controls.stores import Store, battery_constants, battery_worth, bid_to_buy, bid_to_sell, neutral_bid
@@ -37,6 +37,7 @@ class NetworkRow(Record):
     centre: float
     per_price: float
     reference: float
+    premium: float
     reward_scale: float
 
 
@@ -47,7 +48,6 @@ class NetworkTables(NamedTuple):
     battery: BatteryTables
     stores: Table[Store]
     bold: int
-    gain: float
 
 
 @lean
@@ -55,7 +55,7 @@ def _quote(network: NetworkTables, j: int, env: Slot) -> Quote:
     """A battery buys at its own site's price, and its discharge draws load from the cheapest site."""
     now, store, transfer = network.rows[env.row], network.stores[j], network.transfer[j]
     wear = next_wear_per_mwh(network.battery, j, env) if network.battery.cells[j].segments else store.least_wear
-    neutral = neutral_bid(store, now.centre - transfer, now.per_price)
+    neutral = neutral_bid(store, now.centre - transfer, now.per_price) + now.premium
     sell = bid_to_sell(store, now.price - transfer - wear, neutral, now.per_price)
     buy = bid_to_buy(store, network.buy_above[env.row, j], neutral, now.per_price)
     return Quote(sell, buy, sell, buy, 1.0, 1.0)
@@ -64,10 +64,10 @@ def _quote(network: NetworkTables, j: int, env: Slot) -> Quote:
 @lean
 def steer(network: NetworkTables, env: Slot, orders: Array) -> None:
     read_ahead(network.buy_above, env.clocks, env.number)
-    gain = gain_of(env.action, network.bold, network.gain)
+    boldness = boldness_of(env.action, network.bold)
     for j in range(len(network.stores)):
         store = network.stores[j]
-        orders[store.order] = cleared(_quote(network, j, env), gain * clamp(env.action[store.bid], -1.0, 1.0), 1.0)
+        orders[store.order] = cleared(_quote(network, j, env), bid_of(env.action[store.bid], boldness), 1.0)
 
 
 @lean
@@ -75,7 +75,9 @@ def worth(network: NetworkTables, env: Slot) -> float:
     read_ahead(network.rows, env.clocks, env.number)
     total = 0.0
     for j in range(len(network.stores)):
-        total += battery_worth(network.stores[j], network.rows[env.row].reference - network.transfer[j], env)
+        total += battery_worth(
+            network.stores[j], network.rows[env.row].reference - network.transfer[j], network.rows[env.row].premium, env
+        )
     return total
 
 
@@ -153,6 +155,7 @@ class GeoSteering(Steering):
             centre=prices.centre,
             per_price=1 / (bids.REACH * prices.spread),
             reference=prices.reference,
+            premium=prices.premium,
             reward_scale=prices.reward_unit * task.power_scale * task.hours / 2000,
         )
         level, shown = task.battery.fields.at["state"]["level_kwh"], self.bids.first_column + sites
@@ -165,7 +168,6 @@ class GeoSteering(Steering):
             task.battery.tables,
             stores,
             self.boldness.entries[0] if self.boldness.entries else -1,
-            bids.USUAL_GAIN,
         )
 
 

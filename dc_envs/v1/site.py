@@ -31,6 +31,7 @@ from dc_envs.v1.steering import Steering, with_last_row
 
 PRICE_FIELDS = ("price", "market_price")
 SURPLUS_WINDOWS = (0, 6, 24)
+INSURANCE = 1.5  # in spreads: under a demand charge, stored energy is also worth the peak that it may shave
 PEAK_STEPS = 60  # a reward of 1 is the whole rate of the batteries at the peak, spread over so many steps
 
 
@@ -57,8 +58,8 @@ class SiteSteering(Steering):
         self.draw = DrawControl(self.meter, task.billing, limit) if task.billing and task.has_demand_charges else None
         self.controls = [*self.by_part.values(), self.draw or Control(limit), Display(self._features())]
         self.boldness = Boldness()
-        has_bids = any(isinstance(control, StoreControl) for control in self.controls)
-        self.controls += [self.boldness] if has_bids and task.spaces.choices is None else []
+        has_bids = any(isinstance(control, StoreControl | ThrottleControl) for control in self.controls)
+        self.controls += [self.boldness] if (has_bids or limit) and task.spaces.choices is None else []
         own = [part for part in self.by_part if isinstance(part, OwnPart)]
         self.kept = [part.fields.public_name(name) for part in own for name in part.state]
         self.kept += [task.fields_of_columns[name] for part in own for name in part.columns]
@@ -123,6 +124,7 @@ class SiteSteering(Steering):
             centre=prices.centre,
             per_price=1 / (bids.REACH * prices.spread),
             reference=prices.reference,
+            premium=prices.premium + bool(self.draw) * INSURANCE * prices.spread,
             net_kw=self.read_kw + is_curtailed * export_kw,
             demand_kw=features.late(signals["demand"], task.config.meter_delay_steps),
             reward_scale=task.power_scale * (prices.reward_unit * task.hours / 1000 + peak_rate / PEAK_STEPS),
@@ -167,7 +169,6 @@ class SiteSteering(Steering):
             rows=with_last_row(self.rows),
             per_kw=1 / task.power_scale,
             bold=self.boldness.entries[0] if self.boldness.entries else -1,
-            gain=bids.USUAL_GAIN,
             **tables_by_kind(("backlog", "cooling", "battery"), task.parts),
             work=self._stores(Backlog),
             tank=self._stores(Cooling),

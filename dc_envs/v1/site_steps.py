@@ -12,10 +12,10 @@ from dc_envs.parts.backlog.step import BacklogTables
 from dc_envs.parts.battery.step import BatteryTables
 from dc_envs.parts.cooling.part import CoolingTables
 from dc_envs.parts.meter.step import MeterTables, paid_draw
-from dc_envs.v1.controls.bids import PriceRow, Quote, cleared, flow_kw, gain_of, show_quote
+from dc_envs.v1.controls.bids import PriceRow, Quote, bid_of, boldness_of, cleared, flow_kw, show_quote
 from dc_envs.v1.controls.draw import Hold, hold_draw, likely_charges
 from dc_envs.v1.controls.stores import Store, battery_quote, battery_worth, tank_quote, tank_worth, work_age, work_quote
-from dc_envs.v1.controls.throttle import Cut, throttle_share
+from dc_envs.v1.controls.throttle import BOLD_LEAN, Cut, throttle_share
 from dc_envs.v1.stepping import make_stages
 
 QUOTE = len(Quote._fields)
@@ -40,7 +40,6 @@ class SiteTables(NamedTuple):
     rows: Table[PriceRow]
     per_kw: float  # 1 / the site's power scale
     bold: int
-    gain: float
     backlog: BacklogTables
     work: Table[Store]
     cooling: CoolingTables
@@ -57,29 +56,31 @@ class SiteTables(NamedTuple):
 
 
 @lean
-def _clear(store: Store, quote: Quote, env: Slot, gain: float, orders: Array, net_kw: float, most: float) -> float:
+def _clear(store: Store, quote: Quote, env: Slot, boldness: float, orders: Array, net_kw: float, most: float) -> float:
     """Returns the site's load with this store's."""
-    orders[store.order] = share = min(cleared(quote, gain * clamp(env.action[store.bid], -1.0, 1.0), net_kw), most)
+    orders[store.order] = share = min(cleared(quote, bid_of(env.action[store.bid], boldness), net_kw), most)
     return net_kw + flow_kw(quote, share)
 
 
 @lean
 def steer_site(site: SiteTables, env: Slot, orders: Array) -> None:
-    now, gain = site.rows[env.row], gain_of(env.action, site.bold, site.gain)
+    now, boldness = site.rows[env.row], boldness_of(env.action, site.bold)
     net_kw, ceiling_kw = now.net_kw, np.inf
     if len(site.cuts):
-        lean = clamp(env.action[site.cuts[0].entry], -1.0, 1.0)
+        lean = clamp(env.action[site.cuts[0].entry], -1.0, 1.0) * (1 + (BOLD_LEAN - 1) * boldness)
         orders[site.cuts[0].order] = throttle_share(site.cuts, site.throttle_pays_above[env.row], lean)
     if len(site.work):
-        net_kw = _clear(site.work[0], work_quote(site.backlog, site.work[0], now, env), env, gain, orders, net_kw, 1.0)
+        net_kw = _clear(
+            site.work[0], work_quote(site.backlog, site.work[0], now, env), env, boldness, orders, net_kw, 1.0
+        )
     if len(site.tank):
-        net_kw = _clear(site.tank[0], tank_quote(site.cooling, now, env), env, gain, orders, net_kw, 1.0)
+        net_kw = _clear(site.tank[0], tank_quote(site.cooling, now, env), env, boldness, orders, net_kw, 1.0)
     if len(site.hold) and site.hold[0].entry >= 0:
-        ceiling_kw = hold_draw(site.hold[0], site.outlooks[env.row, 0].recent_kw, site.meter, env, orders)
+        ceiling_kw = hold_draw(site.hold[0], site.outlooks[env.row, 0].recent_kw, site.meter, env, boldness, orders)
     for j in range(len(site.batteries)):
         quote = battery_quote(site.battery, j, site.batteries[j], now, env)
         most = max(ceiling_kw - net_kw, 0.0) / max(quote.in_kw, 1e-30) if len(site.hold) else 1.0
-        net_kw = _clear(site.batteries[j], quote, env, gain, orders, net_kw, most)
+        net_kw = _clear(site.batteries[j], quote, env, boldness, orders, net_kw, most)
 
 
 @lean
@@ -91,7 +92,7 @@ def site_worth(site: SiteTables, env: Slot) -> float:
     if len(site.tank):
         worth += tank_worth(site.cooling, site.tank[0], reference, env)
     for j in range(len(site.batteries)):
-        worth += battery_worth(site.batteries[j], reference, env)
+        worth += battery_worth(site.batteries[j], reference, site.rows[env.row].premium, env)
     for k in range(len(site.held)):
         worth += (env.state[site.held[k].column] - site.held[k].first) * site.held[k].kwh * reference * 1e-3
     if len(site.hold):

@@ -71,7 +71,10 @@ class SteeredTask(Task[Any]):
 
         entries = {order: entry for control in self._acting for order, entry in zip(control.orders, control.entries)}
         self.teams = {name: [entries[k] for k in team if k in entries] for name, team in direct.teams.items()}
+        shared = sorted(set(range(self.action_size)) - set(entries.values()))
         self.teams = {name: team for name, team in self.teams.items() if team}
+        if self.teams and shared:
+            self.teams["site"] = self.teams.get("site", []) + shared
         self.members = None if self.config.direct_control else self.steering.members
 
     def _kept_fields(self) -> list[str]:

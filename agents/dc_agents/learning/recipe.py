@@ -60,7 +60,7 @@ class ModelRecipe(Recipe):
         return bool(self.baselines or reshapes or hides_others)
 
     def uses_formulas(self, config: Config) -> bool:
-        return self.formulas and not config.needs_simulator
+        return self.formulas and hasattr(config, "queues") and not config.needs_simulator
 
     def seen_in_training(self, config: Config) -> list[str]:
         aids = {

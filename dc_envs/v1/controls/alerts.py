@@ -18,9 +18,10 @@ from dc_envs.v1.controls.outlook import HOURS, as_usual
 EVEN_DAYS = (1 / 7,) * 7
 # As shares of the load:
 TIE = 0.004  # hours that lie closer share the chance of being the day's highest
-ERROR, ERROR_AN_HOUR = 0.005, 0.002  # of the day's highest load, by how far off it is
-DRIFT = 0.03  # of the daily peaks, beyond what the last two weeks show
-SPELL_DAYS = 3  # hot or cold days come in spells, each of which is one try at the record
+ERROR, ERROR_AN_HOUR = 0.003, 0.002  # of the day's highest load, by how far off it is
+DRIFT = 0.025  # of the daily peaks, beyond what the last two weeks show
+PERSISTENCE = 0.45  # of today's departure from the last two weeks
+SPELL_DAYS = 2  # hot or cold days come in spells, each of which is one try at the record
 
 
 def _load_ahead(peaks: SystemPeaks) -> Array:
@@ -37,7 +38,7 @@ def _stands(peaks: SystemPeaks, load: Array, days_left: Array) -> Array:
     daily = pd.Series(peaks.load).groupby(peaks.day).max().shift().rolling(HIGH_DAYS, min_periods=2)
     mean, deviation = (each.reindex(peaks.day).to_numpy() for each in (daily.mean(), daily.std()))
     mean, deviation = np.where(np.isnan(mean), load, mean), np.nan_to_num(deviation)
-    a_spell = ndtr((load - mean) / np.hypot(deviation, DRIFT * mean).clip(1e-9))
+    a_spell = ndtr((1 - PERSISTENCE) * (load - mean) / np.hypot(deviation, DRIFT * mean).clip(1e-9))
     return a_spell ** (np.floor(days_left) / (SPELL_DAYS * peaks.rule.count))
 
 

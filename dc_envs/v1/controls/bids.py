@@ -19,8 +19,8 @@ from dc_envs.core.records import Array, Record
 from dc_envs.v1.controls.control import Control, solve_rising
 
 RAMP = 0.03
-USUAL_GAIN = 0.33
-BOLD_FROM = 0.5
+USUAL_GAIN = 0.33  # the share of the scale that an entry covers
+BOLD_FROM = 0.8
 REACH = 2.0  # a price so many spreads from the coming day's mean lies halfway to the end of the scale
 
 
@@ -32,6 +32,7 @@ class PriceRow(Record):
     centre: float
     per_price: float  # 1 / (REACH * spread)
     reference: float
+    premium: float  # on a battery's energy
     net_kw: float  # the load that pays `price`, as last read; below zero, the surplus that gets `spill_price`
     demand_kw: float  # as last read
     reward_scale: float
@@ -61,10 +62,17 @@ class Boldness(Control):
 
 
 @lean
-def gain_of(action: Array, bold: int, usual_gain: float) -> float:
-    """From an entry of this action to a bid. `bold` is that entry's place, or -1 if there is none."""
-    boldness = clamp((action[bold] - BOLD_FROM) * (1 / (1 - BOLD_FROM)), 0.0, 1.0) if bold >= 0 else 0.0
-    return usual_gain + (1 - usual_gain) * boldness
+def boldness_of(action: Array, entry: int) -> float:
+    """From 0 to 1. `entry` is -1 if the action has none for it."""
+    if entry < 0:
+        return 0.0
+    beyond = clamp((action[entry] - BOLD_FROM) * (1 / (1 - BOLD_FROM)), 0.0, 1.0)
+    return beyond * beyond * beyond
+
+
+@lean
+def bid_of(entry: float, boldness: float) -> float:
+    return clamp(entry, -1.0, 1.0) * (USUAL_GAIN + (1 - USUAL_GAIN) * boldness)
 
 
 @lean

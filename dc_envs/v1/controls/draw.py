@@ -24,8 +24,10 @@ from dc_envs.v1.controls.outlook import LOAD_DAYS, as_usual, last_hours
 
 RECENT_DAYS = 14
 # As shares of the batteries' rate:
-USUAL_CUT = 0.3  # the zero action holds the draw so far under the recent peak
-REACH = 0.55  # of the action, either way
+USUAL_CUT = 0.25  # the zero action holds the draw so far under the recent peak
+REACH = 0.35  # of the action, either way
+BOLD_REACH = 1.5
+LIKELY_CUT = 0.7  # where a controlled site's peak usually ends
 SOFTNESS = 0.15  # how uncertain it is where the period's peak will end
 HEADROOM = 0.35  # charging stops so far under the limit, unless that draw is paid for
 MOST_SHAVED = 0.8
@@ -87,7 +89,7 @@ class DrawControl(Control):
             expected_kw[:, :2].max(axis=1),
             expected_kw[:, :12].max(axis=1),
         ]
-        excess_kw = expected_kw[:, :12] - (self.recent_kw - USUAL_CUT * self.scale)[:, None]
+        excess_kw = expected_kw[:, :12] - (self.recent_kw - 0.5 * self.scale)[:, None]
         rate_now = (self.rates * self.billing.charges).sum(axis=1) / self.rates.sum(axis=1).clip(1e-30)
         return [
             tamed("loads_to_peak", 2 * (np.column_stack(loads) - self.recent_kw[:, None]) / self.scale),
@@ -115,7 +117,7 @@ class DrawControl(Control):
         """An Outlook by row and charge. The highest of fewer days is lower, by the logarithm of their number."""
         softness_kw, states = SOFTNESS * self.scale, self.billing.idle_states[: len(self.rates)]
         fewer_days = np.log(self.days_left.clip(1e-3) / RECENT_DAYS)
-        likely_kw = self.peaks_kw - USUAL_CUT * self.scale + softness_kw * fewer_days[:, None]
+        likely_kw = self.peaks_kw - LIKELY_CUT * self.scale + softness_kw * fewer_days[:, None]
         idle_kw = states[:, PEAKS : PEAKS + self.billing.count].copy()
         idle_kw[:, 0] = np.maximum(idle_kw[:, 0], states[:, FLOOR])
         idle_owed_kw = softness_kw * np.logaddexp(0, (likely_kw - idle_kw) / softness_kw)
@@ -125,7 +127,7 @@ class DrawControl(Control):
 
     def express(self, seen: View, orders: Array) -> Array:
         halvings = np.where(orders > 0, -np.log2(2 * orders.clip(1e-30, 1)), MOST_HALVINGS)
-        return (halvings - self.shown(seen, "recent_peak")[:, None] + USUAL_CUT) / REACH
+        return (halvings - self.shown(seen, "recent_peak")[:, None] + USUAL_CUT) / BOLD_REACH
 
     def shave_peaks(self, state: Array, envs: Array, rows: Array) -> None:
         """As if the site had been controlled so far in the period, to a depth that differs from row to row."""
@@ -136,12 +138,13 @@ class DrawControl(Control):
 
 
 @lean
-def hold_draw(hold: Hold, recent_kw: float, meter: MeterTables, env: Slot, orders: Array) -> float:
+def hold_draw(hold: Hold, recent_kw: float, meter: MeterTables, env: Slot, boldness: float, orders: Array) -> float:
     """Order the limit. Returns the draw up to which the batteries may charge."""
-    limit_kw = recent_kw + hold.power_scale * (hold.reach * clamp(env.action[hold.entry], -1.0, 1.0) - hold.usual_cut)
+    reach = hold.reach + (BOLD_REACH - hold.reach) * boldness
+    limit_kw = recent_kw + hold.power_scale * (reach * clamp(env.action[hold.entry], -1.0, 1.0) - hold.usual_cut)
     halvings = clamp((limit_kw - meter.signals[env.row].mean_draw) / hold.power_scale, -1.0, MOST_HALVINGS)
     orders[hold.order] = 0.5 ** (1 + halvings)
-    return max(paid_draw(meter, env), limit_kw - hold.headroom_kw)
+    return max(paid_draw(meter, env), limit_kw - hold.headroom_kw * (1 - boldness))
 
 
 @lean

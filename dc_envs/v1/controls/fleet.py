@@ -29,6 +29,7 @@ from dc_envs.v1.steering import with_last_row
 DEAD_ZONE = 0.6
 CHANGE = 0.6  # the most in one step, in square roots
 MARGIN, MARGIN_REACH = 1.0, 1.0
+FLOOR = 0.4
 MOST_SPARE = 50.0  # that is shown
 
 
@@ -42,6 +43,7 @@ class Sizes(Record):
     change: float
     margin: float
     reach: float
+    floor: float
 
 
 class FleetControls(NamedTuple):
@@ -92,6 +94,7 @@ class FleetControl(Control):
             change=CHANGE,
             margin=MARGIN,
             reach=MARGIN_REACH,
+            floor=FLOOR,
         )
         return FleetControls(sizes, with_last_row(self.loads), memory)
 
@@ -125,7 +128,7 @@ def steer_fleet(fleet: FleetControls, env: Slot, orders: Array) -> None:
         if sizes.is_sticky:
             beyond = action - clamp(action, -sizes.dead_zone, sizes.dead_zone)
             wanted = _on(fleet, env, c) + root * sizes.change * beyond / (1 - sizes.dead_zone)
-        servers = min(max(np.rint(wanted), np.ceil(load)), sizes.servers)
+        servers = min(max(np.rint(wanted), np.ceil(load + sizes.floor * np.sqrt(load))), sizes.servers)
         orders[sizes.first_order + c] = action_for(servers, load, max(sizes.servers, 1.0))
 
 

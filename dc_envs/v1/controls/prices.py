@@ -16,7 +16,8 @@ SPIKE = 4.0  # in spreads: beyond it, a price says nothing of what is usual
 WINDOWS = (0, 1, 2, 4, 8, 14, 24)
 HORIZONS = (6, 24)
 RANKED_HOURS = (4, 12, 24)
-TOP = 0.5
+SPIKE_IN_SPREAD = 0.5
+SURPRISE_IN_PREMIUM = 0.7
 LEVEL_IN_SCALE = 0.25
 
 
@@ -48,9 +49,16 @@ class Prices:
 
     @cached_property
     def spread(self) -> Array:
-        """Halfway between the last week's and the coming day's."""
+        """Halfway between the last week's and the coming day's, and wide enough for a bid to tell a coming spike apart."""
         spread = (self.usual_spread + np.abs(self.coming - self.centre[:, None]).mean(axis=1)) / 2
-        return np.maximum(spread, TOP * (self.coming.max(axis=1) - self.centre))
+        return np.maximum(spread, SPIKE_IN_SPREAD * (self.coming.max(axis=1) - self.centre))
+
+    @cached_property
+    def premium(self) -> Array:
+        """What a battery's energy is worth beyond the expected prices, since it may meet a spike: the last week's mean
+        surprise. It is zero where prices are known ahead."""
+        surprise = np.minimum(np.abs(self.now - self.expected), SPIKE * self.usual_spread)
+        return SURPRISE_IN_PREMIUM * last_hours(surprise, self.trace, 7 * 24)
 
     @property
     def reward_unit(self) -> Array:

@@ -18,7 +18,7 @@ from dc_envs.v1.controls.control import Control, plain, readings, tamed
 from dc_envs.v1.controls.prices import Prices
 
 KEEN = 0.25  # under a demand charge a battery is kept full: the neutral bid is higher by so much, in units of REACH
-MIX = 0.25
+MIX = 2.5
 
 
 class Store(Record):
@@ -114,7 +114,7 @@ def bid_to_sell(store: Store, price: float, neutral: float, per_price: float) ->
 def battery_quote(batteries: BatteryTables, j: int, store: Store, now: PriceRow, env: Slot) -> Quote:
     cells, per_price = batteries.cells[j], now.per_price
     wear = next_wear_per_mwh(batteries, j, env) if cells.segments else store.least_wear
-    neutral = neutral_bid(store, now.centre, per_price)
+    neutral = neutral_bid(store, now.centre, per_price) + now.premium
     sell, buy = (
         bid_to_sell(store, now.price - wear, neutral, per_price),
         bid_to_buy(store, now.price, neutral, per_price),
@@ -127,10 +127,10 @@ def battery_quote(batteries: BatteryTables, j: int, store: Store, now: PriceRow,
 
 
 @lean
-def battery_worth(store: Store, reference: float, env: Slot) -> float:
+def battery_worth(store: Store, reference: float, premium: float, env: Slot) -> float:
     """Of what it has gained since the episode began."""
     bought, sold = reference * store.per_charge_efficiency, (reference - store.least_wear) * store.discharge_efficiency
-    return (env.state[store.level] - store.first_kwh) * (store.mix * sold + (1 - store.mix) * bought) * 1e-3
+    return (env.state[store.level] - store.first_kwh) * ((sold + bought) / 2 + store.mix * premium) * 1e-3
 
 
 @lean

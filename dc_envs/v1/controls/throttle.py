@@ -11,6 +11,7 @@ from dc_envs.parts.throttle import Throttle
 from dc_envs.v1.controls.control import Control, plain, solve_rising
 
 LEAN = 2.5  # an action of 1 multiplies the price by e to this power
+BOLD_LEAN = 4.0  # a bold action leans so many times as far
 RAMP = 0.05
 LEAST_PRICE = 1.0  # per MWh
 
@@ -31,7 +32,7 @@ class ThrottleControl(Control):
         self.pieces = pieces = throttle.pieces
         cost = 1000 * pieces["loss"] * pieces["value_per_kwh"] / pieces["cut"].clip(1e-30)
         self.pays_above = np.log(cost.clip(LEAST_PRICE)) / LEAN
-        self.first_pays_above = (self.pays_above[0] - np.log(price.clip(LEAST_PRICE)) / LEAN).clip(-9, 1.5)
+        self.first_pays_above = (self.pays_above[0] - np.log(price.clip(LEAST_PRICE)) / LEAN).clip(-9, 9)
         super().__init__(orders, Fields(actions=scalars("lean"), features=[plain("pays_above", self.first_pays_above)]))
 
     @property
@@ -41,7 +42,7 @@ class ThrottleControl(Control):
 
     def express(self, seen: View, orders: Array) -> Array:
         cuts, first = self.table, self.shown(seen, "pays_above")
-        return solve_rising(lambda leans: _all_shares(cuts, first, leans), orders[:, 0].clip(0))[:, None]
+        return solve_rising(lambda leans: _all_shares(cuts, first, BOLD_LEAN * leans), orders[:, 0].clip(0))[:, None]
 
 
 @lean
