@@ -75,7 +75,7 @@ def spaces(env: type[Env]) -> str:
 def pages() -> dict[Path, str]:
     """Each page that draws on docstrings, as it should be."""
     texts = {DOCS / "reference.md": reference()}
-    for env_id in ENVIRONMENTS:
+    for env_id in (each for each in ENVIRONMENTS if each.endswith("-v0")):
         env, _ = env_type(env_id)
         page = DOCS / f"{env.task_type.problem}.md"
         before, rest = page.read_text(encoding="utf-8").split("<!-- spaces -->")

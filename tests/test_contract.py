@@ -23,13 +23,13 @@ from dc_baselines.registry import policies
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs import InputError, register_variant
 from dc_envs.registry import ENVIRONMENTS, env_type
-from helpers import TARIFF
+from helpers import ROOT, TARIFF
 from own_parts import Flywheel, Generator
 
 SMALL = dict(trace_days=20, step_minutes=60, episode_steps=12)
 OWN = {
-    "dc_envs/DayAhead-v0": dict(trace_days=30, episode_steps=3),
-    "dc_envs/ServerRouting-v0": dict(trace_days=5, episode_steps=6),
+    "dc_envs/DayAhead": dict(trace_days=30, episode_steps=3),
+    "dc_envs/ServerRouting": dict(trace_days=5, episode_steps=6),
 }
 BILLED = {"Storage": {"export_kw": 200}, "DeferrableLoad": {"max_load_kw": 2000}, "DataCenter": {}}
 for _name, _keywords in BILLED.items():
@@ -53,12 +53,20 @@ for _name, _keywords in FACILITIES.items():
 register_variant("peaked/DataCenter-v0", "dc_envs/DataCenter-v0", coincident_peak=ALL_YEAR)
 IDS += [*(f"{name}/Facility-v0" for name in FACILITIES), "peaked/DataCenter-v0"]
 POLICIES = [(i, name) for i in IDS for name in sorted(policies(env_type(i)[0].task_type.problem))]
+V1_VARIANTS = {
+    "billed/Storage-v1": dict(tariff=TARIFF, export_kw=200, observation="full", **AGEING),
+    "moved/GeoLoadBalancing-v1": dict(migration_cost_per_mwh=2),
+    **{f"{name}/Facility-v1": FACILITIES[name] for name in ("hall", "waiting", "own")},
+}
+for _id, _keywords in V1_VARIANTS.items():
+    register_variant(_id, f"dc_envs/{_id.partition('/')[2]}", **_keywords)
+IDS += V1_VARIANTS
 QUICKER = {"stochastic": dict(scenarios=4), "separate": dict(scenarios=4), "chance_constrained": dict(scenarios=4)}
 every_env = pytest.mark.parametrize("env_id", IDS)
 
 
 def small(env_id, **keywords):
-    return {**SMALL, **OWN.get(env_id, {}), **keywords}
+    return {**SMALL, **OWN.get(env_id[:-3], {}), **keywords}
 
 
 def make(env_id, **keywords):
@@ -229,7 +237,7 @@ def test_future_rows_change_no_observation(env_id):
         make(env_id, traces=t, split="all", episode_steps=None)
         for t in (frame(env_id), changed_from(env_id, row, ["day_ahead_price"]))
     ]
-    same = row // 24 + 1 if env_id == "dc_envs/DayAhead-v0" else row
+    same = row // 24 + 1 if "DayAhead" in env_id else row
     seen = [[env.reset(seed=0)[0], *(env.step(action)[0] for action in noise(env, same))] for env in envs]
     assert np.array_equal(seen[0][:same], seen[1][:same]) and not np.array_equal(seen[0][same], seen[1][same])
 
@@ -240,14 +248,22 @@ def test_the_manual_names_every_field(env_id):
     manuals = env.__doc__ + env_type("dc_envs/Storage-v0")[0].__doc__
     if env_id in ("ups/Facility-v0", "own/Facility-v0"):
         manuals += "`ups_level_kwh` `ups_segments_kwh` `engine_output_kw` `wheel_spin_kwh`"
+    if env_id.endswith("-v1"):
+        manuals += (ROOT / "docs/v1.md").read_text() + env_type(f"dc_envs/{env_id.partition('/')[2][:-1]}0")[0].__doc__
+        manuals += "`engine_output_kw` `wheel_spin_kwh`"
     if env_id.endswith("DataCenter-v0"):
         manuals += "".join(env_type(f"dc_envs/{name}-v0")[0].__doc__ for name in ("DeferrableLoad", "ServerSizing"))
     assert [name for name in env.decode(env.reset(seed=0)[0]) if f"`{name}`" not in manuals] == []
 
 
+def any_observation(env_id):
+    """The keywords with which a baseline takes observations that are not its env's latest."""
+    return {"observation": "full"} if env_id.endswith("-v1") else {}
+
+
 @cache
 def hindsight(env_id):
-    env = make(env_id, split="test")
+    env = make(env_id, split="test", **any_observation(env_id))
     windows = env.task.timeline.windows("test")[:2]
     windows[:, 1] = np.minimum(windows[:, 1], windows[:, 0] + 30)
     return env, windows, episode_costs(make_policy("oracle", env).play(windows)[0])
@@ -261,12 +277,13 @@ def test_policy(env_id, name, coarse_fits):
     played = rollout(env.task, policy, windows)
     assert (episode_costs(played) >= least - 1e-5 * np.abs(least)).all(), "it beats the oracle"
 
-    envs = make_vec_env(env_id, 2, seed=0, **small(env_id))
+    envs = make_vec_env(env_id, 2, seed=0, **small(env_id), **any_observation(env_id))
     assert np.isfinite(evaluate_policy(policy, envs, 2)[0])
     obs = envs.reset()
     one, both = policy.predict(obs[0])[0], policy.predict(obs)[0]
     assert env.action_space.contains(one) and both.shape == (2, *one.shape)
     if name not in ("oracle", "random"):
         # Observations are causal, so a policy that acts alike after a fit on other test rows reads no future at all.
-        other = make(env_id, traces=changed_from(env_id, env.task.timeline.trace_rows("test").start), split="test")
+        changed = changed_from(env_id, env.task.timeline.trace_rows("test").start)
+        other = make(env_id, traces=changed, split="test", **any_observation(env_id))
         assert np.array_equal(rollout(env.task, make_policy(name, other, **options), windows), played)

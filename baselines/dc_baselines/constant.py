@@ -38,7 +38,7 @@ class Constant(Policy[AnyTask]):
             self.windows = fitting_windows(task, max(MOST_FITTING_STEPS // task.action_size, MOST_FITTING_STEPS // 3))
             _FOUND[task] = self.search()
         self.action = _FOUND[task]
-        self.plans_for_peaks = task.spaces.optional_actions > 0  # a fixed draw limit does hold peaks down
+        self.plans_for_peaks = task.direct.spaces.optional_actions > 0  # a fixed draw limit does hold peaks down
         self.notes["action"] = self.action.round(3).tolist()
 
     def act(self, seen: View) -> Array:

@@ -84,7 +84,7 @@ class DayAheadSteering(Steering):
     stages = make_stages(steer, no_worth, reward, observe)
 
     def __init__(self, task: DayAheadTask) -> None:
-        self.task = task
+        self.task, self.has_par = task, task.config.recourse == "causal"
         shown = {field.name: np.asarray(values) for field, values in task.arrays.features}
         ahead, spread = shown["day_ahead_prices"], shown["price_spread"][:, None]
         window = task.config.shift_window_hours

@@ -43,7 +43,7 @@ class NetworkRow(Record):
 
 class NetworkTables(NamedTuple):
     rows: Table[NetworkRow]
-    buy_above: Array  # by row and site
+    site_prices: Array  # by row and site
     transfer: Array
     battery: BatteryTables
     stores: Table[Store]
@@ -57,13 +57,13 @@ def _quote(network: NetworkTables, j: int, env: Slot) -> Quote:
     wear = next_wear_per_mwh(network.battery, j, env) if network.battery.cells[j].segments else store.least_wear
     neutral = neutral_bid(store, now.centre - transfer, now.per_price) + now.premium
     sell = bid_to_sell(store, now.price - transfer - wear, neutral, now.per_price)
-    buy = bid_to_buy(store, network.buy_above[env.row, j], neutral, now.per_price)
+    buy = bid_to_buy(store, network.site_prices[env.row, j], neutral, now.per_price)
     return Quote(sell, buy, sell, buy, 1.0, 1.0)
 
 
 @lean
 def steer(network: NetworkTables, env: Slot, orders: Array) -> None:
-    read_ahead(network.buy_above, env.clocks, env.number)
+    read_ahead(network.site_prices, env.clocks, env.number)
     boldness = boldness_of(env.action, network.bold)
     for j in range(len(network.stores)):
         store = network.stores[j]
@@ -135,12 +135,13 @@ class GeoSteering(Steering):
 
     def _outlook_at(self, site: int) -> tuple[Array, Array]:
         """What its price was expected to be, and the coming hours'."""
-        trace, signals = self.task.trace, self.task.signals[:, site]
-        expected, coming = outlook.as_usual(without_spikes(signals["price"], trace), trace, outlook.PRICE_DAYS)
+        trace = self.task.trace
+        price, levy = self.task.signals["price"][:, site], self.task.signals["levy"][:, site]
+        expected, coming = outlook.as_usual(without_spikes(price, trace), trace, outlook.PRICE_DAYS)
         for given in self.task.given_forecasts:
             if (given.target, given.site) == ("price", site):
-                expected = trace.columns[given.column] + signals["levy"]
-                coming = outlook.with_given(coming, given, trace, signals["levy"][:, None])
+                expected = trace.columns[given.column] + levy
+                coming = outlook.with_given(coming, given, trace, levy[:, None])
         return expected, coming
 
     @property

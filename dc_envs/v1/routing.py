@@ -29,7 +29,6 @@ from dc_envs.v1.stepping import make_stages
 from dc_envs.v1.task import SteeredTask
 
 OFF_BELOW, TOP_FROM = -0.3, 0.0  # of a server's entry
-COVER = 1.0
 
 
 class RoutingTables(NamedTuple):
@@ -40,7 +39,6 @@ class RoutingTables(NamedTuple):
     loads: Array  # by row and class, as seen, in work a second
     rows: Table[ServiceRow]
     servers: Array  # of the batch, by env
-    cover: float
 
 
 @compiled
@@ -51,7 +49,7 @@ def steer(tables: RoutingTables, env: Slot, orders: Array) -> None:
         if action >= OFF_BELOW:
             share = SLOWEST + (1 - SLOWEST) * (action - OFF_BELOW) / (TOP_FROM - OFF_BELOW)
             speeds[j] = top_speeds[j] * clamp(share, SLOWEST * (1 + 1e-9), 1.0)
-    cover_load(speeds, top_speeds, tables.thriftiest, tables.cover * loads.sum())
+    cover_load(speeds, top_speeds, tables.thriftiest, loads.sum())
     route_evenly(speeds, top_speeds, tables.thriftiest, loads, tables.needs, tables.capacities, orders[len(speeds) :])
     for j in range(len(speeds)):
         orders[j] = 2 * speeds[j] / top_speeds[j] - 1
@@ -119,7 +117,7 @@ class RoutingSteering(Steering):
 
     def tables(self, own_arrays: Sequence[Array]) -> RoutingTables:
         fleet = self.top_speeds, self.thriftiest, self.task.needs, self.task.capacities
-        return RoutingTables(*fleet, self.loads, self.rows, own_arrays[0], COVER)
+        return RoutingTables(*fleet, self.loads, self.rows, own_arrays[0])
 
 
 class RoutingV1Config(V1Config, RoutingConfig):

@@ -27,7 +27,7 @@ from dc_envs.v1.controls.prices import Prices, clock_features, without_spikes
 from dc_envs.v1.controls.stores import Store, StoreControl, battery_control, tank_control, work_control
 from dc_envs.v1.controls.throttle import Cut, ThrottleControl
 from dc_envs.v1.site_steps import Alert, Held, SiteTables
-from dc_envs.v1.steering import Steering, with_last_row
+from dc_envs.v1.steering import Steering, end_to_end, with_last_row
 
 PRICE_FIELDS = ("price", "market_price")
 SURPLUS_WINDOWS = (0, 6, 24)
@@ -142,20 +142,18 @@ class SiteSteering(Steering):
         ]
         return shown if self.chances is None else shown + alert_features(self.chances)
 
-    def _stores(self, kind: type[Part]) -> Array:
+    def _stores(self, kind: type[Part]) -> Table[Store]:
         own = [control for control in self.controls if isinstance(control, StoreControl)]
-        return np.concatenate(
-            [Store.zeros(0), *(each.table for each in own if isinstance(each.part, kind))], dtype=Store.DTYPE
-        )
+        return end_to_end(Store, [each.table for each in own if isinstance(each.part, kind)])
 
-    def _held(self) -> Array:
+    def _held(self) -> Table[Held]:
         own = [part for part in self.by_part if isinstance(part, OwnPart)]
         held = [
             Held.table(column=part.fields.at["state"][name], first=part.state[name], kwh=kwh)
             for part in own
             for name, kwh in part.worth.items()
         ]
-        return np.concatenate([Held.zeros(0), *held], dtype=Held.DTYPE)
+        return end_to_end(Held, held)
 
     @cached_property
     def site_tables(self) -> SiteTables:

@@ -1,26 +1,30 @@
 """A problem's controls together."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
 from dc_envs.core.arrays import Members
 from dc_envs.core.layout import View
-from dc_envs.core.records import Array
+from dc_envs.core.records import Array, R, Table
 from dc_envs.v1.controls.control import Control
 from dc_envs.v1.stepping import Stages
 
+A = TypeVar("A", bound=Array)
+
 
 class Steering(ABC):
-    """It is made from a -v0 task."""
-
     stages: ClassVar[Stages]
     controls: Sequence[Control]  # in the order of the action
     has_par = True  # whether the zero action is a fair yardstick, and quick to play
     kept: Sequence[str] = ()  # the fields of -v0's observation that the short one has too
     consumed: Sequence[str] = ()  # the columns of `observe` that its own fields sum up
+
+    @abstractmethod
+    def __init__(self, task: Any) -> None:
+        """From a -v0 task of its problem."""
 
     @abstractmethod
     def tables(self, own_arrays: Sequence[Array]) -> tuple[object, ...]:
@@ -40,6 +44,11 @@ class Steering(ABC):
         """As `Simulation.vary_start`."""
 
 
-def with_last_row(table: Array) -> Array:
+def with_last_row(table: A) -> A:
     """With a row for the observation after the trace's last step."""
-    return np.concatenate([table, table[-1:]], dtype=table.dtype)
+    return cast(A, np.concatenate([table, table[-1:]], dtype=table.dtype))
+
+
+def end_to_end(record: type[R], tables: Iterable[Table[R]]) -> Table[R]:
+    """Of which there may be none."""
+    return cast(Table[R], np.concatenate([record.zeros(0), *tables], dtype=record.DTYPE))

@@ -1,9 +1,8 @@
 """What turns a -v0 task into a -v1 task. Its physics, state and `info` stay as they are."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -17,24 +16,25 @@ from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask, Task
+from dc_envs.v1.controls.bids import Boldness
 from dc_envs.v1.controls.control import Control
 from dc_envs.v1.steering import Steering
 from dc_envs.v1.stepping import Note
 
-TWIN = 1
 NEEDED_TO_DECODE = {"price": ("reference_price", "price_spread"), "system": ("system_load_high",)}
 
 
 class SteeredTask(Task[Any]):
     """It comes before the -v0 task among a subclass's bases."""
 
-    steering_type: ClassVar[Callable[[Any], Steering]]
+    steering_type: ClassVar[type[Steering]]
 
     def __init__(self, config: Any, trace: Trace | None = None, splits: dict[str, range] | None = None) -> None:
         super().__init__(config, trace, splits)
-        self._direct: AnyTask = object.__new__(next(k for k in type(self).__mro__ if not issubclass(k, SteeredTask)))
+        direct_type = next(base for base in type(self).__mro__ if not issubclass(base, SteeredTask))
+        self._direct = cast(AnyTask, object.__new__(direct_type))
         vars(self._direct).update(vars(self))
-        self.steering = type(self).steering_type(self._direct)
+        self.steering = self.steering_type(self._direct)
         self._lay_out_interface()
 
     @property
@@ -68,6 +68,8 @@ class SteeredTask(Task[Any]):
         columns = np.arange(direct.layout.size)
         self._kept_columns = np.concatenate([columns[:0], *(columns[direct.layout.slices[name]] for name in kept)])
         self.spaces = replace(direct.spaces, layout=self.layout, action_size=self.action_size)
+        if not self.config.direct_control:
+            self.spaces.optional_actions = int(isinstance(controls[-1], Boldness))
 
         entries = {order: entry for control in self._acting for order, entry in zip(control.orders, control.entries)}
         self.teams = {name: [entries[k] for k in team if k in entries] for name, team in direct.teams.items()}
@@ -107,9 +109,9 @@ class SteeredTask(Task[Any]):
     def par(self) -> Array:
         """By row, the reward of a site that takes the zero action. It is taken off every reward, and most luck with it."""
         par = np.zeros(self.splits["all"].stop)
-        if not (TWIN and self.steering.has_par):
+        if not self.steering.has_par or self.direct.steps_in_python:
             return par
-        windows = self.timeline.weeks("all")
+        windows = self.timeline.windows("all", 7 * self.steps_a_day)
         batch = Batch.over(self, windows)
         batch.stepper = self._stepper(batch.clock, batch.state, np.zeros(len(par)))
         while not batch.ended.all():

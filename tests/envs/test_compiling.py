@@ -50,3 +50,9 @@ def test_an_index_that_names_what_is_gone_is_passed_over(tmp_path):
 
 def test_a_debugger_sees_the_physics():
     assert printed(TRACED, ROOT, NUMBA_DISABLE_JIT="1") == ["250.0"]
+
+
+def test_cached_code_that_allocates_runs_in_a_fresh_process():
+    code = "import gymnasium as gym, dc_envs; env = gym.make('dc_envs/ServerSizing-v0', trace_days=20, episode_steps=5)"
+    code += "; env.reset(seed=0); print(env.step(env.action_space.high)[4]['servers_on'])"
+    assert printed(code, ROOT) == printed(code, ROOT)

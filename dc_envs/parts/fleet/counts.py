@@ -44,7 +44,7 @@ def actions_for(counts: Array, loads: Array, fleet: float) -> Array:
     """`action_for`, by env and class."""
     actions = np.empty(loads.shape)
     for at in np.ndindex(loads.shape):
-        actions[at] = action_for(counts[at], float(loads[at]), fleet)
+        actions[at] = action_for(float(counts[at]), float(loads[at]), fleet)
     return actions
 
 

@@ -123,7 +123,9 @@ def _all_cleared(quotes: Array, bids: Array, net_kw: Array) -> Array:
     shares = np.empty_like(bids)
     for k, i in np.ndindex(bids.shape):
         row = quotes[i]
-        shares[k, i] = cleared(Quote(row[0], row[1], row[2], row[3], row[4], row[5]), bids[k, i], net_kw[i])
+        shares[k, i] = cleared(
+            Quote(row[0], row[1], row[2], row[3], row[4], row[5]), float(bids[k, i]), float(net_kw[i])
+        )
     return shares
 
 

@@ -1,7 +1,6 @@
 """What every control has in common."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -44,19 +43,9 @@ class Display(Control):
         super().__init__([], Fields(features=features, observed=observed))
 
 
-class Reading(NamedTuple):
-    """A field that is near unit scale as it is."""
-
-    name: str
-    size: int = 0  # 0 for a single number
-
-    @property
-    def field(self) -> Field:
-        return Field(self.name, "linear", shape=(self.size,) if self.size else ())
-
-
 def readings(**sizes: int) -> list[Field]:
-    return [Reading(name, size).field for name, size in sizes.items()]
+    """Fields of the state that are near unit scale as they are. A size of 0 is a single number."""
+    return [Field(name, "linear", shape=(size,) if size else ()) for name, size in sizes.items()]
 
 
 def plain(name: str, values: Array) -> Feature:

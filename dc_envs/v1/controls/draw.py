@@ -30,8 +30,8 @@ BOLD_REACH = 1.5
 LIKELY_CUT = 0.7  # where a controlled site's peak usually ends
 SOFTNESS = 0.15  # how uncertain it is where the period's peak will end
 HEADROOM = 0.35  # charging stops so far under the limit, unless that draw is paid for
-MOST_SHAVED = 0.8
-RELATIVE = 1.0
+MOST_SHAVED = 0.8  # off the peaks that a training episode finds
+DEEP_CUT = 0.5  # the energy above it is shown
 
 
 class Hold(Record):
@@ -39,11 +39,6 @@ class Hold(Record):
     order: int
     shown: int
     power_scale: float
-    usual_cut: float
-    reach: float
-    softness_kw: float
-    headroom_kw: float
-    relative: float
 
 
 class Outlook(Record):
@@ -89,7 +84,7 @@ class DrawControl(Control):
             expected_kw[:, :2].max(axis=1),
             expected_kw[:, :12].max(axis=1),
         ]
-        excess_kw = expected_kw[:, :12] - (self.recent_kw - 0.5 * self.scale)[:, None]
+        excess_kw = expected_kw[:, :12] - (self.recent_kw - DEEP_CUT * self.scale)[:, None]
         rate_now = (self.rates * self.billing.charges).sum(axis=1) / self.rates.sum(axis=1).clip(1e-30)
         return [
             tamed("loads_to_peak", 2 * (np.column_stack(loads) - self.recent_kw[:, None]) / self.scale),
@@ -106,11 +101,6 @@ class DrawControl(Control):
             order=self.orders[0] if self.orders else 0,
             shown=self.first_column,
             power_scale=self.scale,
-            usual_cut=USUAL_CUT,
-            reach=REACH,
-            softness_kw=SOFTNESS * self.scale,
-            headroom_kw=HEADROOM * self.scale,
-            relative=RELATIVE,
         )
 
     def outlooks(self) -> Array:
@@ -140,21 +130,21 @@ class DrawControl(Control):
 @lean
 def hold_draw(hold: Hold, recent_kw: float, meter: MeterTables, env: Slot, boldness: float, orders: Array) -> float:
     """Order the limit. Returns the draw up to which the batteries may charge."""
-    reach = hold.reach + (BOLD_REACH - hold.reach) * boldness
-    limit_kw = recent_kw + hold.power_scale * (reach * clamp(env.action[hold.entry], -1.0, 1.0) - hold.usual_cut)
+    reach = REACH + (BOLD_REACH - REACH) * boldness
+    limit_kw = recent_kw + hold.power_scale * (reach * clamp(env.action[hold.entry], -1.0, 1.0) - USUAL_CUT)
     halvings = clamp((limit_kw - meter.signals[env.row].mean_draw) / hold.power_scale, -1.0, MOST_HALVINGS)
     orders[hold.order] = 0.5 ** (1 + halvings)
-    return max(paid_draw(meter, env), limit_kw - hold.headroom_kw * (1 - boldness))
+    return max(paid_draw(meter, env), limit_kw - HEADROOM * hold.power_scale * (1 - boldness))
 
 
 @lean
 def likely_charges(hold: Hold, outlooks: Array, meter: MeterTables, env: Slot) -> float:
     """What the rest of the period is expected to add to the demand charges, beyond an idle site's."""
     registers = vector(env.state, meter.at[0].state.registers, meter.charges.rules[0].state_size)
-    owed = 0.0
+    owed, softness_kw = 0.0, SOFTNESS * hold.power_scale
     for charge in range(len(outlooks)):
         ahead = outlooks[charge]
-        short = (ahead.likely_kw - live_peak(registers, charge)) / hold.softness_kw
-        owed_kw = hold.softness_kw * (max(short, 0.0) + np.log1p(np.exp(-abs(short))))
+        short = (ahead.likely_kw - live_peak(registers, charge)) / softness_kw
+        owed_kw = softness_kw * (max(short, 0.0) + np.log1p(np.exp(-abs(short))))
         owed += ahead.rate * (owed_kw - ahead.idle_owed_kw)
     return owed

@@ -1,7 +1,7 @@
 """The servers of each class, in square roots of its load: the margin that a queue needs grows so (Halfin and Whitt 1981).
 
 Where a start costs more than a step of idling, the action changes what is on, and a small one changes nothing.
-Otherwise it is the margin itself. There are never fewer servers than the load.
+Otherwise it is the margin itself. There is always some margin.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ from dc_envs.v1.steering import with_last_row
 DEAD_ZONE = 0.6
 CHANGE = 0.6  # the most in one step, in square roots
 MARGIN, MARGIN_REACH = 1.0, 1.0
-FLOOR = 0.4
+LEAST_MARGIN = 0.4
 MOST_SPARE = 50.0  # that is shown
 
 
@@ -39,11 +39,6 @@ class Sizes(Record):
     shown: int
     servers: float
     is_sticky: int
-    dead_zone: float
-    change: float
-    margin: float
-    reach: float
-    floor: float
 
 
 class FleetControls(NamedTuple):
@@ -90,11 +85,6 @@ class FleetControl(Control):
             shown=self.first_column,
             servers=self.fleet.size,
             is_sticky=self.is_sticky,
-            dead_zone=DEAD_ZONE,
-            change=CHANGE,
-            margin=MARGIN,
-            reach=MARGIN_REACH,
-            floor=FLOOR,
         )
         return FleetControls(sizes, with_last_row(self.loads), memory)
 
@@ -116,7 +106,7 @@ def _on(fleet: FleetControls, env: Slot, c: int) -> float:
     if env.row > env.clocks[env.number, START]:
         return fleet.memory[env.number, ON, c]
     load = fleet.loads[env.row, c]
-    return np.rint(load + fleet.sizes[0].margin * np.sqrt(1 + load))
+    return np.rint(load + MARGIN * np.sqrt(1 + load))
 
 
 @lean
@@ -124,11 +114,11 @@ def steer_fleet(fleet: FleetControls, env: Slot, orders: Array) -> None:
     sizes = fleet.sizes[0]
     for c, load in enumerate(fleet.loads[env.row]):
         action, root = clamp(env.action[sizes.first_entry + c], -1.0, 1.0), np.sqrt(1 + load)
-        wanted = load + root * (sizes.margin + sizes.reach * action)
+        wanted = load + root * (MARGIN + MARGIN_REACH * action)
         if sizes.is_sticky:
-            beyond = action - clamp(action, -sizes.dead_zone, sizes.dead_zone)
-            wanted = _on(fleet, env, c) + root * sizes.change * beyond / (1 - sizes.dead_zone)
-        servers = min(max(np.rint(wanted), np.ceil(load + sizes.floor * np.sqrt(load))), sizes.servers)
+            beyond = action - clamp(action, -DEAD_ZONE, DEAD_ZONE)
+            wanted = _on(fleet, env, c) + root * CHANGE * beyond / (1 - DEAD_ZONE)
+        servers = min(max(np.rint(wanted), np.ceil(load + LEAST_MARGIN * np.sqrt(load))), sizes.servers)
         orders[sizes.first_order + c] = action_for(servers, load, max(sizes.servers, 1.0))
 
 

@@ -18,7 +18,7 @@ from dc_envs.v1.controls.control import Control, plain, readings, tamed
 from dc_envs.v1.controls.prices import Prices
 
 KEEN = 0.25  # under a demand charge a battery is kept full: the neutral bid is higher by so much, in units of REACH
-MIX = 2.5
+PREMIUM_IN_WORTH = 2.5  # a policy gradient makes too little of rare spikes, so the reward makes more of being ready
 
 
 class Store(Record):
@@ -34,7 +34,6 @@ class Store(Record):
     discharge_efficiency: float
     least_wear: float  # per MWh
     keenness: float
-    mix: float
 
 
 class StoreControl(Control):
@@ -66,7 +65,6 @@ def battery_constants(battery: Battery, is_kept_full: bool = False) -> dict[str,
         discharge_efficiency=cells["discharge_efficiency"],
         least_wear=cells["wear_cost_per_mwh"] + battery.wear_by_segment()[:, 0] / cells["discharge_efficiency"],
         keenness=np.full(len(cells), KEEN * is_kept_full),
-        mix=np.full(len(cells), MIX),
     )
 
 
@@ -130,7 +128,7 @@ def battery_quote(batteries: BatteryTables, j: int, store: Store, now: PriceRow,
 def battery_worth(store: Store, reference: float, premium: float, env: Slot) -> float:
     """Of what it has gained since the episode began."""
     bought, sold = reference * store.per_charge_efficiency, (reference - store.least_wear) * store.discharge_efficiency
-    return (env.state[store.level] - store.first_kwh) * ((sold + bought) / 2 + store.mix * premium) * 1e-3
+    return (env.state[store.level] - store.first_kwh) * ((sold + bought) / 2 + PREMIUM_IN_WORTH * premium) * 1e-3
 
 
 @lean

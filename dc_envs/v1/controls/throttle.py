@@ -59,5 +59,5 @@ def throttle_share(cuts: Table[Cut], first_pays_above: float, lean: float) -> fl
 def _all_shares(cuts: Table[Cut], first_pays_above: Array, leans: Array) -> Array:
     shares = np.empty_like(leans)
     for k, i in np.ndindex(leans.shape):
-        shares[k, i] = throttle_share(cuts, first_pays_above[i], leans[k, i])
+        shares[k, i] = throttle_share(cuts, float(first_pays_above[i]), float(leans[k, i]))
     return shares

@@ -12,7 +12,7 @@ from dc_agents.scoring.aggregate import TaskScores, aggregate
 from dc_agents.scoring.intervals import Estimate
 from dc_baselines import make_policy
 from dc_baselines.rollout import costs_of
-from dc_envs.tasks import TASKS, task_id
+from dc_envs.tasks import ALL_TASKS, task_id
 from helpers import needs_real_data, table, whole
 
 OWN = """
@@ -62,8 +62,8 @@ def test_bad_names_are_refused_before_any_download(cli):
 
 
 def test_every_task_has_its_policies():
-    assert list(TASK_RUNS) == list(TASKS)
-    assert all({"constant", "ppo", "best"} <= load_experiment(task).entries().keys() for task in TASKS)
+    assert list(TASK_RUNS) == list(ALL_TASKS)
+    assert all({"constant", "ppo", "best"} <= load_experiment(task).entries().keys() for task in ALL_TASKS)
 
 
 def test_the_aggregate_of_known_scores():

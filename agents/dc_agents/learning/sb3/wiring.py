@@ -35,7 +35,7 @@ class Wiring:
             return self.task.spaces.choices
         if self.algorithm.continuous and not self.recipe.actions:
             return None
-        if self.task.action_size != 1:
+        if self.task.action_size != 1 and not (self.task.direct.action_size == 1 and self.task.spaces.optional_actions):
             raise InputError(
                 f"DQN and `actions` need one action, and {self.task.problem} has {self.task.action_size}. Use ppo or sac."
             )
@@ -49,5 +49,5 @@ class Wiring:
 
     def env_actions(self, outputs: Array, seen: View, base: Array | None) -> Array:
         if self.choices is not None:
-            return self.choices[outputs][:, None]
+            return self.task.spaces.padded(self.choices[outputs][:, None])
         return self.adapter.decode(outputs, seen, base)
