@@ -1,4 +1,5 @@
-"""Write a finished benchmark run into docs/results.md and the README: `make results`.
+"""Write a finished benchmark run into docs/results.md and the README: `make results`. A run of the -v1
+tasks goes into docs/results_v1.md.
 
 It replaces the picture, and what stands between `<!-- NAME -->` and `<!-- end -->` in those pages. For the tables beside the
 benchmark's, it plays `mpc` on some of the tasks with one setting changed, which takes a few minutes.
@@ -15,7 +16,7 @@ import pandas as pd
 
 import dc_agents
 from dc_agents.report.benchmark_page import markdown
-from dc_envs.tasks import TASKS, task_id
+from dc_envs.tasks import TASKS, V1_TASKS, task_id
 
 DOCS = Path(__file__).parent
 HOURLY_STORAGE = ["Storage-California", "Storage-Texas", "Storage-Germany", "Storage-NewYork"]
@@ -122,14 +123,30 @@ def fill_in(page: Path, parts: dict[str, str]) -> None:
     page.write_text(text, encoding="utf-8")
 
 
+def write_v1(run: Path, summary: pd.DataFrame) -> None:
+    _, answer, table, *_ = (run / "benchmark.md").read_text(encoding="utf-8").split("\n\n")
+    leads = -summary.xs("constant", level="policy")["lead"]
+    noise = summary.xs("random", level="policy")["score"]
+    lines = [
+        f"Seeds for each agent: {summary.xs('ppo', level='policy')['seeds'].min()}.",
+        f"The best baseline leads `constant` by {leads.mean():.3f} on average, and by {leads.min():.3f} on {leads.idxmin()}.",
+        f"`random` scores {noise.mean():.2f} on average, and {noise.min():.2f} on {noise.idxmin()}.",
+    ]
+    parts = {"answer": answer, "table": table, "figures": "".join(f"- {line}\n" for line in lines)}
+    fill_in(DOCS / "results_v1.md", parts)
+
+
 def main(run: Path) -> None:
-    refusal = f"{run} is not a finished run of all tasks. Make one with `dc-envs benchmark --out DIR`."
+    refusal = f"{run} is not a finished run of one version's tasks. Make one with `dc-envs benchmark --out DIR`."
     if not (run / ".finished").exists():
         sys.exit(refusal)
     summary = pd.read_csv(run / "summary.csv")
-    if set(summary.get("task", [])) != set(TASKS):
+    tasks = set(summary.get("task", []))
+    if tasks not in (set(TASKS), set(V1_TASKS)):
         sys.exit(refusal)
     summary = summary.set_index(["task", "policy"]).sort_index()
+    if tasks == set(V1_TASKS):
+        return write_v1(run, summary)
     _, answer, table, *_ = (run / "benchmark.md").read_text(encoding="utf-8").split("\n\n")
     shown = pd.DataFrame([mpc_with(task, **settings).rename(task) for task, settings in PRICES_SHOWN.items()])
     parts = {

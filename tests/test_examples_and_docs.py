@@ -132,7 +132,8 @@ def test_the_docs_name_every_keyword_info_key_and_policy(env_id):
         "data_center": ["storage", "deferrable", "sizing"],
     }.get(kind.problem, [])
     own, *others = (
-        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in (kind.problem, "environments", *builds_on)
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+        for name in (kind.problem, "environments", "v1", *builds_on)
     )
     task = gym.make(env_id, trace_days=20).task
     assert [
@@ -140,7 +141,7 @@ def test_the_docs_name_every_keyword_info_key_and_policy(env_id):
         for name in [*kind.config_type.model_fields, *task.arrays.columns]
         if f"`{name}`" not in own + "".join(others)
     ] == []
-    own_policies = set(policies(kind.problem)) - {"constant"}  # environments.md has that one
+    own_policies = set(policies(kind.problem)) - {"constant", "random"}  # environments.md has those
     assert [name for name in own_policies if f"`{name}`" not in own] == []
     for names, defaults in re.findall(r"^\| (`.+?`) \| ([-\d., ]+) \|", own, re.M):
         for name, default in zip(re.findall(r"`(\w+)`", names), defaults.split(", ")):

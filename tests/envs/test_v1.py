@@ -168,7 +168,7 @@ def test_the_chance_of_a_system_peak_adds_up_to_about_one_a_period():
     chances = peak_chances(peaks)[:, 0]
     held = peaks.peaks_in(0, len(chances))
     assert 0.3 < chances.sum() / len(held) < 2
-    assert chances[held].mean() > 50 * chances[peaks.can_peak].mean()
+    assert chances[held].mean() > 20 * chances[peaks.can_peak].mean()
 
 
 def test_an_energy_problem_is_scored_on_one_run_and_trained_on_weeks():

@@ -12,6 +12,7 @@ from scipy.stats import trim_mean
 
 from dc_agents.scoring.intervals import Estimate
 from dc_agents.scoring.scoreboard import Scoreboard
+from dc_envs.tasks import V1
 
 BEST_BASELINE = "best baseline"  # each task's own
 DRAWS = 4000
@@ -43,14 +44,18 @@ class TaskScores:
 def over_tasks(scores: dict[str, Estimate]) -> list[float]:
     """The mean and its interval's ends, then the same for the interquartile mean. Tasks are named `Problem-Market`."""
     rng, shares = np.random.default_rng(0), (np.arange(DRAWS) + 0.5) / DRAWS
-    luck = {market: rng.permutation(shares) for market in dict.fromkeys(task.partition("-")[2] for task in scores)}
-    draws = np.array([score.quantiles(luck[task.partition("-")[2]]) for task, score in scores.items()])
+    luck = {market: rng.permutation(shares) for market in dict.fromkeys(_market_of(task) for task in scores)}
+    draws = np.array([score.quantiles(luck[_market_of(task)]) for task, score in scores.items()])
     means = np.array([score.mean for score in scores.values()])
     figures = []
     for trimmed in (0.0, 0.25):
         ends = np.quantile(trim_mean(draws, trimmed), [0.025, 0.975]) if np.isfinite(draws).all() else [np.nan] * 2
         figures += [trim_mean(means, trimmed), *ends]
     return figures
+
+
+def _market_of(task: str) -> str:
+    return task.removesuffix(V1).partition("-")[2]
 
 
 def aggregate(tasks: dict[str, TaskScores]) -> pd.DataFrame:

@@ -29,7 +29,7 @@ def _load_ahead(peaks: SystemPeaks) -> Array:
     usual_now, usual_ahead = as_usual(peaks.load, peaks.trace, EVEN_DAYS)
     late = peaks.steps_a_reading
     known = np.r_[np.zeros(late), peaks.load[:-late]]
-    path = np.column_stack([features.late(usual_now, 0), usual_ahead])
+    path = np.column_stack([usual_now, usual_ahead])
     return path * (known / features.late(usual_now, late).clip(1e-9))[:, None]
 
 
@@ -55,7 +55,8 @@ def peak_chances(peaks: SystemPeaks) -> Array:
     beats_record = expit((1 - np.maximum(records[:, -1], today) / highest) / (0.6 * error))
     can_peak = (peaks.period != NONE) & peaks.rule.can_peak(peaks.trace.wall)
     chance_today = can_peak * beats_record * _stands(peaks, highest, days_left)
-    return chance_today[:, None] * nearness / nearness.sum(axis=1, keepdims=True).clip(1e-30)
+    chances = chance_today[:, None] * nearness / nearness.sum(axis=1, keepdims=True).clip(1e-30)
+    return chances.round(14)  # far smaller numbers slow a network's arithmetic down
 
 
 def alert_features(chances: Array) -> list[Feature]:
