@@ -238,8 +238,9 @@ def test_future_rows_change_no_observation(env_id):
         for t in (frame(env_id), changed_from(env_id, row, ["day_ahead_price"]))
     ]
     same = row // 24 + 1 if "DayAhead" in env_id else row
-    seen = [[env.reset(seed=0)[0], *(env.step(action)[0] for action in noise(env, same))] for env in envs]
-    assert np.array_equal(seen[0][:same], seen[1][:same]) and not np.array_equal(seen[0][same], seen[1][same])
+    late = getattr(envs[0].config, "meter_delay_steps", 0)
+    seen = [[env.reset(seed=0)[0], *(env.step(action)[0] for action in noise(env, same + late))] for env in envs]
+    assert np.array_equal(seen[0][:same], seen[1][:same]) and not np.array_equal(seen[0][-1], seen[1][-1])
 
 
 @every_env
