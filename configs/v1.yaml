@@ -3,7 +3,7 @@ format: 1
 env:
   id: dc_envs/Storage-v1
 seeds: 3
-policies: [idle, threshold, mpc, ppo_plain, ppo, oracle]
+policies: [idle, threshold, mpc, ppo_plain, ppo, best, oracle]
 recipes:
   ppo_plain: {steps: 500000}
   ppo:
@@ -26,3 +26,7 @@ recipes:
         log_std_init: -0.5
         activation_fn: relu
         optimizer_kwargs: {fused: true, eps: 1.0e-5, weight_decay: 0.1}
+  best:
+    algorithm: value
+    steps: 600000
+    hyperparameters: {networks: 16}

@@ -54,9 +54,9 @@ register_variant("peaked/DataCenter-v0", "dc_envs/DataCenter-v0", coincident_pea
 IDS += [*(f"{name}/Facility-v0" for name in FACILITIES), "peaked/DataCenter-v0"]
 POLICIES = [(i, name) for i in IDS for name in sorted(policies(env_type(i)[0].task_type.problem))]
 V1_VARIANTS = {
-    "billed/Storage-v1": dict(tariff=TARIFF, export_kw=200, observation="full", **AGEING),
+    "billed_v1/Storage-v1": dict(tariff=TARIFF, export_kw=200, observation="full", **AGEING),
     "moved/GeoLoadBalancing-v1": dict(migration_cost_per_mwh=2),
-    **{f"{name}/Facility-v1": FACILITIES[name] for name in ("hall", "waiting", "own")},
+    **{f"{name}_v1/Facility-v1": FACILITIES[name] for name in ("hall", "waiting", "own")},
 }
 for _id, _keywords in V1_VARIANTS.items():
     register_variant(_id, f"dc_envs/{_id.partition('/')[2]}", **_keywords)
@@ -270,7 +270,13 @@ def hindsight(env_id):
     return env, windows, episode_costs(make_policy("oracle", env).play(windows)[0])
 
 
-@pytest.mark.parametrize(("env_id", "name"), POLICIES)
+def policy_case(env_id, name):
+    """On -v1 a baseline runs the code that -v0 has tested, so a few of each kind are enough for the quick tests."""
+    is_quick = env_id.endswith("-v0") or name in ("idle", "random", "oracle", "threshold", "reactive", "greedy")
+    return pytest.param(env_id, name, marks=() if is_quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("env_id", "name"), [policy_case(*case) for case in POLICIES])
 def test_policy(env_id, name, coarse_fits):
     env, windows, least = hindsight(env_id)
     options = QUICKER.get(name, {})
