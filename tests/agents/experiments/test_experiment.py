@@ -22,7 +22,7 @@ def test_a_resaved_experiment_reads_the_same(tmp_path, encoding):
         ("env:\n\tid: x", "line 2"),
         ("env: {id: a, id: b}", "'id' appears twice"),
         ("format: 2\nenv: {}", "format 2"),
-        ("env: {id: dc_envs/Storage-v1}", "Did you mean 'dc_envs/Storage-v0'"),
+        ("env: {id: dc_envs/Storrage-v0}", "Did you mean 'dc_envs/Storage-v0'"),
         ("env: {id: dc_envs/Storage-v0}\npolicies: [mcp]", "Unknown policy 'mcp'"),
         ("env: {id: dc_envs/Storage-v0, trace_days: 20}", "too short"),
         ("env: {id: dc_envs/Storage-v0}\nseed: 1", "Did you mean 'seeds'"),
