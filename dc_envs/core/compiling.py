@@ -1,66 +1,55 @@
-"""The decorators that compile functions with numba, and the cache that keeps their code on disk.
+"""The decorators that compile functions with numba.
 
 With `NUMBA_DISABLE_JIT=1` each of them leaves its function as plain Python.
 """
 
-import re
-import sys
-import zlib
+import itertools
+import os
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.bytecode import FunctionIdentity
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
+
+from dc_envs.core.code_cache import CodeCache
 
 F = TypeVar("F", bound=Callable[..., object])
 IS_PLAIN = bool(numba.config.DISABLE_JIT)
-ALLOCATOR = re.compile(rb"NRT_(?!incref|decref|MemInfo_data_fast|unresolved|atomic)")
-PACKAGES = ("dc_envs", "dc_baselines", "dc_agents")  # each imports only those before it
+PYTHON_SYMBOL = "_ZN"  # how numba begins the symbol of a Python function
 
 
-@cache
-def _checksum(package: str) -> int:
-    """Of every source file in a package, and in those that it may import.
+def _number_functions_uniquely() -> None:
+    """Start numba's count of compiled functions at a random number.
 
-    numba looks only at a function's own file, and so would miss a change in what that function calls."""
-    place = PACKAGES.index(package)
-    checksum = _checksum(PACKAGES[place - 1]) if place else 0
-    folder = Path(sys.modules[package].__path__[0]) if package in sys.modules else None
-    for path in sorted(folder.rglob("*.py")) if folder else ():
-        checksum = zlib.crc32(path.read_bytes(), checksum)
-    return checksum
+    The count is all that tells some symbols apart. From 1, it would give one symbol to different code in two processes."""
+    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
 
 
-class _Cache(FunctionCache):
-    """Code is taken from it only if no source file has changed since it was compiled."""
+_number_functions_uniquely()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_number_functions_uniquely)
 
-    def __init__(self, function: Callable[..., object], allocates: bool) -> None:
-        super().__init__(function)
-        self.allocates = allocates
-        checksum = _checksum(function.__module__.partition(".")[0])
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, checksum)
-        # Only the version is read before an old index is unpickled, which may name classes that are gone.
-        self._cache_file._version = numba.__version__, checksum
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba's own first sets up its whole compiler, which is a quarter of a program's start.
+class _WithPrivateHelpers(JITCodeLibrary):
+    """A cached function's code. It exports none of the functions that it calls, so no other code is linked to them."""
 
-        Its allocator is set up only for code that calls it, as lean code may through a helper that is not lean."""
-        with self._guard_against_spurious_io_errors():
-            stored = self._cache_file.load(self._index_key(signature, context.codegen())) if self._enabled else None
-            if stored is None:
-                return None
-            _, _, (machine_code, _) = stored[0]
-            if self.allocates or ALLOCATOR.search(machine_code):
-                rtsys.initialize(context)
-            return self._impl.rebuild(context, stored)
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith(PYTHON_SYMBOL):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _CachedCompiler(Compiler):
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        self.state.library = _WithPrivateHelpers(self.state.targetctx.codegen(), "cached")
+        self.state.library.enable_object_caching()
 
 
 class _ForInlining(JITCodeLibrary):
@@ -85,9 +74,11 @@ class _HelperCompiler(Compiler):
 def _compile(function: F, **options: object) -> F:
     if IS_PLAIN:
         return function
-    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_CachedCompiler, **options)(
+        function
+    )
     with suppress(RuntimeError):  # if no cache folder can be written, it compiles in memory
-        dispatcher._cache = _Cache(function, allocates=options.get("_nrt") is not False)
+        dispatcher._cache = CodeCache(function, allocates=options.get("_nrt") is not False)
     return cast(F, dispatcher)
 
 

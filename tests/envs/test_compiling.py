@@ -1,9 +1,12 @@
 """Compiled code is never stale, and plain Python stops where a debugger asks."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+
+import llvmlite.binding as llvm
 
 from helpers import ROOT
 
@@ -56,3 +59,35 @@ def test_cached_code_that_allocates_runs_in_a_fresh_process():
     code = "import gymnasium as gym, dc_envs; env = gym.make('dc_envs/ServerSizing-v0', trace_days=20, episode_steps=5)"
     code += "; env.reset(seed=0); print(env.step(env.action_space.high)[4]['servers_on'])"
     assert printed(code, ROOT) == printed(code, ROOT)
+
+
+SORTS = """
+import numpy as np
+from dc_envs.core.compiling import compiled
+def in_place(x): x.sort()
+def order(x): return np.argsort(x)
+in_place.__module__ = order.__module__ = "dc_envs"
+in_place, order, x = compiled(in_place), compiled(order), np.array([3.0, 1.0, 2.0])
+"""
+
+
+def test_code_that_two_processes_cached_is_not_linked_together(tmp_path):
+    (tmp_path / "sorts.py").write_text(SORTS)
+    for code in ("in_place(x)", "order(x)", "order(x); in_place(x); print(*x)"):
+        found = printed(f"from sorts import *; {code}", tmp_path, NUMBA_CACHE_DIR="cache")
+    assert found == ["1.0", "2.0", "3.0"]
+    [_, (library, *_)] = pickle.loads(next(tmp_path.rglob("sorts.order*.nbc")).read_bytes())
+    functions = llvm.parse_bitcode(library[2][1]).functions
+    exported = [each.name for each in functions if not each.is_declaration and each.linkage.name != "internal"]
+    assert exported and [name for name in exported if name.startswith("_ZN") and "order" not in name] == []
+
+
+def test_a_failed_write_leaves_no_old_code_to_be_loaded(tmp_path):
+    package = shutil.copytree(ROOT / "dc_envs", tmp_path / "dc_envs", ignore=shutil.ignore_patterns("__pycache__"))
+    printed(LEVEL, tmp_path)
+    [old_file] = package.rglob("*level_after*.nbc")
+    helpers = package / "core/kernel.py"
+    helpers.write_text(helpers.read_text().replace("return min(max(value, low), high)", "return high"))
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
+    assert printed(full_disk + LEVEL, tmp_path, PYTHONDONTWRITEBYTECODE="1") == ["100.0", "0"]
+    assert printed(LEVEL, tmp_path) == ["100.0", "0"] and not old_file.exists()
