@@ -10,7 +10,7 @@ def check_part(part: Part | Mapping[str, Any], **keywords: Any) -> None:
     """Raise InputError if a part's step fails on random actions, or if its plans do not replay through that step.
 
     The error names the field and the first step at fault. The keywords are those of Facility-v0: a part that reads
-    columns of its own needs `traces`."""
+    columns of its own needs `traces`, and one that reads other parts needs those as `parts`."""
     from dc_envs.problems.facility.check import check_task  # it is slow to import
     from dc_envs.problems.facility.config import FacilityConfig
     from dc_envs.problems.facility.task import FacilityTask
@@ -19,4 +19,11 @@ def check_part(part: Part | Mapping[str, Any], **keywords: Any) -> None:
     given = FacilityConfig.parse({**keywords, "parts": parts}).parts["part"]
     if isinstance(given, Part) and callable(getattr(given, "bill", None)):
         parts["battery"] = {}  # something must move the draw that it bills
-    check_task(FacilityTask(FacilityConfig.parse({**keywords, "parts": parts})))
+    others = FacilityConfig.parse(keywords).parts if "parts" in keywords else {}
+    check_task(
+        FacilityTask(
+            FacilityConfig.parse(
+                {**keywords, "parts": others | {name: each for name, each in parts.items() if name not in others}}
+            )
+        )
+    )

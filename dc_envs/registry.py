@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, cast
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec, find_highest_version, parse_env_id
 
 from dc_envs.core.env import Env
 from dc_envs.core.held_out import HELD_OUT
@@ -37,12 +38,21 @@ ENVIRONMENTS = {
 }
 
 
-def env_type(env_id: str) -> tuple[type[Env], dict[str, Any]]:
-    """The class behind a registered id, and the keywords that it was registered with."""
+def spec_of(env_id: str) -> EnvSpec:
+    """Find an id as `gym.make` does: without a version it means the highest, which for our own ids is -v0."""
     env_id = env_id.removeprefix("dc_envs:")
+    with suppress(gym.error.Error):
+        namespace, name, version = parse_env_id(env_id)
+        if version is None and (highest := find_highest_version(namespace, name)) is not None:
+            env_id = f"{env_id}-v{highest}"
     if env_id not in gym.registry:
         raise unknown("environment", env_id, (name for name in gym.registry if name.startswith("dc_envs/")))
-    spec = gym.spec(env_id)
+    return gym.spec(env_id)
+
+
+def env_type(env_id: str) -> tuple[type[Env], dict[str, Any]]:
+    """The class behind a registered id, and the keywords that it was registered with."""
+    spec = spec_of(env_id)
     entry: Any = spec.entry_point
     if isinstance(entry, str):
         entry = gym.envs.registration.load_env_creator(entry)
@@ -72,7 +82,11 @@ def _register(env_id: str, entry_point: Any, keywords: dict[str, Any]) -> None:
         disable_env_checker=True,
         kwargs=keywords,
     )
-    if env_id.startswith("dc_envs/") and env_id.endswith(V1) and env_id.replace(V1, "-v0") in gym.registry:
+
+
+def _register_ours(env_id: str, entry_point: str, keywords: dict[str, Any]) -> None:
+    _register(env_id, entry_point, keywords)
+    if env_id.endswith(V1) and env_id.replace(V1, "-v0") in gym.registry:
         # Gymnasium takes a bare name for its highest version, and calls the others out of date. Here it means -v0.
         gym.registry[env_id].name += V1
 
@@ -85,7 +99,7 @@ def register_variant(env_id: str, base: str, **keywords: Any) -> None:
     variation, others = Variation.split_off({**defaults, **keywords})
     others.pop(HELD_OUT, None)
     site_values(SiteMaker(cast(type[AnyTask], entry.task_type), others), variation)
-    _register(env_id, gym.spec(base).entry_point, {**defaults, **keywords})
+    _register(env_id, spec_of(base).entry_point, {**defaults, **keywords})
 
 
 def _hold_out(are_held_out: bool) -> None:
@@ -106,10 +120,10 @@ def holding_out_test_rows() -> Iterator[None]:
 
 
 for _id, _entry_point in ENVIRONMENTS.items():
-    _register(_id, _entry_point, {})
+    _register_ours(_id, _entry_point, {})
 
 for _name, (_base, _keywords) in ALL_TASKS.items():
-    _register(task_id(_name), ENVIRONMENTS[task_id(_base)], _keywords)
+    _register_ours(task_id(_name), ENVIRONMENTS[task_id(_base)], _keywords)
 
 if os.environ.get(HOLDING_OUT):
     _hold_out(True)

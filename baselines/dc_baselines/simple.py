@@ -11,7 +11,7 @@ from dc_envs.problems.task import AnyTask
 
 
 class Idle(Policy[AnyTask]):
-    """Do nothing: the zero action."""
+    """Do nothing: every part rests."""
 
     def act(self, seen: View) -> Array:
         return np.zeros((len(seen), self.task.action_size))

@@ -87,6 +87,21 @@ class Arrays:
         self._lay_out_info(parts)
         for part in parts:
             part.at = self._table_for(part)
+        self._state_in_out = self._reported_state()
+
+    def _reported_state(self) -> Array:
+        """Return, in two rows, the columns of `state` and of `out` that hold the same fields."""
+        in_out, pairs = self._rows["info"].places, [np.zeros((2, 0), int)]
+        for field_of_part, (first, shape) in self._rows["state"].places.items():
+            if field_of_part in in_out and in_out[field_of_part][1] == shape:
+                pairs.append(np.array([[first], [in_out[field_of_part][0]]]) + np.arange(prod(shape)))
+        return np.hstack(pairs)
+
+    def resting_out(self, state: Array) -> Array:
+        """Return rows of `out` in which only the fields of the state are filled in."""
+        out = np.zeros((len(state), self.out_size))
+        out[:, self._state_in_out[1]] = state[:, self._state_in_out[0]]
+        return out
 
     def _lay_out_state(self, parts: Sequence[Fields]) -> None:
         for part in parts:

@@ -19,6 +19,8 @@ from dc_envs.errors import InputError, unknown
 
 NOT_FINITE = "An action is NaN or infinite. Actions must be finite; a diverged network is the usual cause."
 
+BYTES_AN_ENV = 200  # beside its state and results: its clock, its actions, its masks and its spaces' bounds
+
 
 def time_limit(max_episode_steps: Any) -> int | None:
     """As in `gym.make`, where -1 is no limit."""
@@ -47,7 +49,8 @@ class Batch:
             raise InputError(f"The number of envs must be a whole number, at least 1; got {size!r}.")
         state = sum(part.nbytes for part in task.arrays.initial)
         results = 4 * task.layout.size + 8 * task.arrays.out_size  # a step's and the one's before are alive together
-        check_memory(float(size) * (state + 2 * results), f"{size:,} envs", "Use fewer.")
+        state += 10 * task.layout.size  # a vector env's observation space has two bounds and two flags an entry
+        check_memory(float(size) * (state + 2 * results + BYTES_AN_ENV), f"{size:,} envs", "Use fewer.")
 
     @classmethod
     def for_split(cls, task: AnySimulation, size: int, split: Split | None = None) -> "Batch":
@@ -154,6 +157,10 @@ class Batch:
     @property
     def ended(self) -> Array:
         return self.clock[:, ROW] >= self.clock[:, END]
+
+    def first_out(self, which: Array) -> Array:
+        """Return the rows of `out` that a reset reports for some envs: their state, and zero for all else."""
+        return self.task.arrays.resting_out(self.state[0][which])
 
     def observe(self) -> Array:
         return self.step(np.empty((0, self.task.action_size)))[0]

@@ -11,6 +11,8 @@ from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing, unknown
 
 Amount = Annotated[float, Field(ge=0, le=1e12)]
+IN_DOLLARS = "in dollars"  # marks a setting whose default is money, and so follows `currency_per_dollar`
+Money = Annotated[Amount, IN_DOLLARS]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
@@ -47,6 +49,28 @@ class Settings(BaseModel):
                 reasons.setdefault(subject, []).append(item["msg"].removeprefix("Value error, "))
             lines = [subject + "; or: ".join(dict.fromkeys(found)) for subject, found in reasons.items()]
             raise InputError("\n".join(lines)) from None
+
+    def in_currency(self, per_dollar: float) -> Self:
+        """Return a copy whose defaults in money are converted from dollars, in nested settings too."""
+        converted = {}
+        for name, field in type(self).model_fields.items():
+            value = getattr(self, name)
+            if IN_DOLLARS in field.metadata and name not in self.model_fields_set:
+                converted[name] = value * per_dollar
+            elif (nested := _nested_in_currency(value, per_dollar)) is not value:
+                converted[name] = nested
+        return self.model_copy(update=converted) if converted else self
+
+
+def _nested_in_currency(value: object, per_dollar: float) -> object:
+    """Convert settings, or a list or mapping that holds some. Return any other value itself."""
+    if isinstance(value, Settings):
+        return value.in_currency(per_dollar)
+    if isinstance(value, list) and any(isinstance(each, Settings) for each in value):
+        return [_nested_in_currency(each, per_dollar) for each in value]
+    if isinstance(value, dict) and any(isinstance(each, Settings) for each in value.values()):
+        return {name: _nested_in_currency(each, per_dollar) for name, each in value.items()}
+    return value
 
 
 class Observed(Settings):
@@ -86,6 +110,12 @@ class Config(Settings):
     observe: dict[str, Observed] = {}
     dict_observation: bool = False
     time_in_info: bool = False
+    currency_per_dollar: Annotated[float, Field(ge=1e-3, le=1e6)] = 1
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: str = "") -> Self:
+        config = super().parse(values, where)
+        return config if config.currency_per_dollar == 1 else config.in_currency(config.currency_per_dollar)
 
     @property
     def needs_simulator(self) -> bool:

@@ -1,9 +1,10 @@
 """The single Gymnasium env over a task."""
 
 from collections import deque
+from copy import copy
 from functools import partial
 from importlib import import_module
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import gymnasium as gym
 import numpy as np
@@ -28,7 +29,16 @@ class Env(gym.Env[Any, Any]):
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
         self.render_mode = check_mode(render_mode)
-        self.task = task = self.make_task(**keywords)
+        self._take(self.make_task(**keywords))
+
+    def over(self, task: AnySimulation) -> Self:
+        """Return an env of this kind that plays another task."""
+        other = copy(self)
+        other._take(task)
+        return other
+
+    def _take(self, task: AnySimulation) -> None:
+        self.task = task
         self.config = task.config
         self.batch = Batch.for_split(task, 1)
         self.observation_space, self.action_space = task.spaces.pair()
@@ -74,7 +84,10 @@ class Env(gym.Env[Any, Any]):
         self.batch.restart(self.batch.everyone, options)
         self._history.clear()
         self._running = True
-        info = {"time": self.batch.times()[0]} if self.config.time_in_info else {}
+        info = self._read_info(self.batch.first_out(self.batch.everyone)[0])
+        del info["reward"]
+        if self.config.time_in_info:
+            info["time"] = self.batch.times()[0]
         return self.task.spaces.shown(self.batch.observe()[0]), info | site_info(self.batch, 0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

@@ -10,8 +10,16 @@ CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.l
 UNKNOWN_MEMORY = 64e9
 
 
+def _address_space_in_use() -> int:
+    """Return the bytes that count against this process's own limit, where the system tells them."""
+    try:
+        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    except (OSError, ValueError):
+        return 0
+
+
 def memory_limit() -> float:
-    """In bytes: the least of the machine's memory, a container's limit and this process's."""
+    """Return the least, in bytes, of the machine's memory, a container's limit and what is left of this process's."""
     limits: list[float] = []
     with suppress(AttributeError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -21,7 +29,9 @@ def memory_limit() -> float:
     with suppress(ImportError):
         import resource
 
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+            if (own_limit := resource.getrlimit(kind)[0]) > 0:
+                limits.append(max(own_limit - _address_space_in_use() * (kind == resource.RLIMIT_AS), 1))
     return min((limit for limit in limits if limit > 0), default=UNKNOWN_MEMORY)
 
 

@@ -75,7 +75,11 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             self.batch.seed(seed, np.flatnonzero(mask))
         self.batch.restart(np.flatnonzero(mask), options)
         self._started, self._some_ended = True, bool(self.batch.ended.any())
-        info = {"time": self.batch.times(), "_time": mask.copy()} if self.config.time_in_info else {}
+        out = np.zeros((self.num_envs, self.task.arrays.out_size))
+        out[mask] = self.batch.first_out(np.flatnonzero(mask))
+        info = self.task.arrays.info(out) | dict.fromkeys(self._masks, mask.copy())
+        if self.config.time_in_info:
+            info |= {"time": self.batch.times(), "_time": mask.copy()}
         return self.task.spaces.shown(self.batch.observe()), info | self._site_info(mask)
 
     def _site_info(self, mask: Array) -> dict[str, Any]:
@@ -85,7 +89,10 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             return {}
         if by_env is not self._sites_listed:
             self._sites_listed, self._sites = by_env, _by_keyword(by_env)
-        return {"site": dict(self._sites), "_site": mask.copy()}
+        columns = {
+            name: values & mask if name.startswith("_") else values.copy() for name, values in self._sites.items()
+        }
+        return {"site": columns, "_site": mask.copy()}
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         if not self._started or (self._some_ended and self.autoreset_mode is AutoresetMode.DISABLED):
@@ -96,30 +103,37 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         obs, out, ended = batch.step(task.spaces.continuous(actions, (self.num_envs,), task.spaces.choices))
         rewards = batch.rewards(out)
         if self._some_ended:  # those envs stood still, and start again now
-            batch.restart(np.flatnonzero(~stepped))
+            restarted = np.flatnonzero(~stepped)
+            batch.restart(restarted)
+            out[restarted] = batch.first_out(restarted)
             obs, rewards[~stepped] = batch.observe(), 0.0
         truncated = batch.ended if ended else nobody.copy()
         self._some_ended = ended > 0
         if self.render_mode:
             self._history.append(out)
-        info = task.arrays.info(out) | dict.fromkeys(self._masks, stepped)
+        info = task.arrays.info(out) | dict.fromkeys(self._masks, ~nobody)
         if times is not None:
             info |= {"time": np.where(stepped, times, batch.times()), "_time": ~nobody}
         if batch.site_values:
             info |= self._site_info(~nobody)
         if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            obs, info = self._restart_at_once(truncated, obs, info)
+            obs, info = self._restart_at_once(truncated, obs, out, info)
         return task.spaces.shown(obs), rewards, nobody, truncated, info
 
-    def _restart_at_once(self, ended: Array, obs: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+    def _restart_at_once(
+        self, ended: Array, obs: Array, out: Array, info: dict[str, Any]
+    ) -> tuple[Array, dict[str, Any]]:
         """The last step of the envs that ended moves to `final_obs` and `final_info`."""
         final_obs = np.full(self.num_envs, None)
         for i in np.flatnonzero(ended):
             final_obs[i] = self.task.spaces.shown(obs[i])
         final_info = {name: ended.copy() if name.startswith("_") else values.copy() for name, values in info.items()}
+        final_info |= self._site_info(ended)
         self.batch.restart(np.flatnonzero(ended))
+        out = out.copy()
+        out[ended] = self.batch.first_out(np.flatnonzero(ended))
         self._some_ended = False
-        info = info | dict.fromkeys(self._masks, ~ended) | self._site_info(np.ones(self.num_envs, bool))
+        info = info | self.task.arrays.info(out) | self._site_info(np.ones(self.num_envs, bool))
         if "time" in info:
             info["time"] = np.where(ended, self.batch.times(), info["time"])
         info |= {

@@ -13,10 +13,11 @@ STUCK_DAYS = 2
 DARK_DAYS = 14  # snow can cover a roof for a while
 HOTTEST_C, HOTTEST_MEAN_C = 55, 40
 SCHEDULE_VALUES = 24  # a column with no more distinct values is a schedule, and repeats by design
+USUAL_DOLLARS = (2, 1000)  # per MWh: the median price of any market lies between these
 PROPORTIONS = (0.02, 100)  # of the mean demand to the battery's rate
 
 
-def _is_price(name: str) -> bool:
+def is_price(name: str) -> bool:
     return "price" in name.split("_")[:3] and not name.startswith(NEVER_NEGATIVE)
 
 
@@ -38,6 +39,19 @@ def price_per_kwh(trace: Trace, name: str) -> Iterator[str]:
     if 0 < np.quantile(sizes, 0.9) < 2:
         typical = np.median(sizes)
         yield f"{name} is typically {typical:.3g}, which looks like a price per kWh. If so, give its unit, such as $/kWh."
+
+
+def currency_doubts(price: Array, currency_per_dollar: float) -> list[str]:
+    """Warn of prices that are far from the currency which the defaults are taken to be in."""
+    typical = float(np.median(np.abs(price)))
+    dollars = typical / currency_per_dollar
+    if dollars <= USUAL_DOLLARS[1] and (currency_per_dollar == 1 or not 0 < dollars < USUAL_DOLLARS[0]):
+        return []
+    return [
+        f"Prices are typically {typical:,.0f} a MWh, which at currency_per_dollar={currency_per_dollar:g} is "
+        f"{dollars:,.2f} dollars. The defaults for wear, fuel, lost work and unserved load are in dollars. Set "
+        "currency_per_dollar to what a dollar costs in the currency of the prices."
+    ]
 
 
 def price_peak_at_night(trace: Trace, name: str) -> Iterator[str]:
@@ -65,7 +79,7 @@ def _occurs_in(piece: Array, values: Array) -> bool:
 def repeats(trace: Trace, name: str, test_row: int) -> Iterator[str]:
     earlier, test = np.split(trace.columns[name], [test_row])
     length = min(7 * trace.steps_a_day, len(test))
-    if length < 24 or len(np.unique(test)) <= (SCHEDULE_VALUES if _is_price(name) else 3):
+    if length < 24 or len(np.unique(test)) <= (SCHEDULE_VALUES if is_price(name) else 3):
         return
     pieces = [test[start : start + length] for start in np.linspace(0, len(test) - length, 10).astype(int)]
     if np.mean([np.ptp(piece) > 0 and _occurs_in(piece, earlier) for piece in pieces]) >= 0.6:
@@ -122,7 +136,7 @@ def unit_doubts(trace: Trace) -> list[str]:
             continue
         if name.startswith("solar") and (name == "solar" or not _is_on_utc(trace)):
             doubts += solar_at_night(trace, name)
-        if _is_price(name):
+        if is_price(name):
             doubts += price_per_kwh(trace, name)
     return doubts
 
@@ -137,7 +151,7 @@ def doubts_about(trace: Trace, test_row: int, battery_kw: float = 0.0, export_kw
             doubts += price_peak_at_night(trace, name)
         if name.startswith(("demand", "solar")):
             doubts += stuck(trace, name)
-        if name.startswith(("demand", "solar", "arrivals", "carbon")) or _is_price(name):
+        if name.startswith(("demand", "solar", "arrivals", "carbon")) or is_price(name):
             doubts += repeats(trace, name, test_row)
     if "demand" not in trace.generated:
         doubts += out_of_proportion(trace, battery_kw, export_kw)

@@ -10,7 +10,8 @@ from dc_envs.core.layout import Feature, Field
 from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace
 
-PRICE_SCALE = 50.0
+PRICE_SCALE = 50.0  # in dollars per MWh, as is the next
+LEAST_SPREAD = 0.01
 PUBLICATION_HOUR = 13
 
 
@@ -49,11 +50,17 @@ def trailing_mean(values: Array, rows: int) -> Array:
     return (totals.T / np.minimum(np.arange(1, len(values) + 1), rows)).T
 
 
-def reference(price: Array, step_s: int) -> tuple[Array, Array]:
+def price_scale(trace: Trace) -> float:
+    """Return the price that an observation codes as about 1."""
+    return PRICE_SCALE * trace.currency_per_dollar
+
+
+def reference(price: Array, trace: Trace) -> tuple[Array, Array]:
     """The trailing week's mean price and its mean absolute deviation, which has a floor so that it can divide."""
-    week = 7 * 86_400 // step_s
+    week = 7 * trace.steps_a_day
     mean = trailing_mean(price, week)
-    return mean, np.maximum(trailing_mean(np.abs(price - mean), week), 0.05 * np.abs(mean) + 0.01)
+    floor = 0.05 * np.abs(mean) + LEAST_SPREAD * trace.currency_per_dollar
+    return mean, np.maximum(trailing_mean(np.abs(price - mean), week), floor)
 
 
 def published(day_ahead: Array, trace: Trace, days: int) -> Array:
@@ -104,15 +111,14 @@ def with_history(field: Field, values: Array, step_s: int) -> list[Feature]:
     return [(field, values), (history, partial(last_day, values, step_s))]
 
 
-def reference_features(mean: Array, spread: Array) -> list[Feature]:
-    return [
-        (Field("reference_price", "asinh", PRICE_SCALE), mean),
-        (Field("price_spread", "asinh", PRICE_SCALE), spread),
-    ]
+def reference_features(mean: Array, spread: Array, trace: Trace) -> list[Feature]:
+    scale = price_scale(trace)
+    return [(Field("reference_price", "asinh", scale), mean), (Field("price_spread", "asinh", scale), spread)]
 
 
-def price_features(price: Array, step_s: int) -> list[Feature]:
-    return reference_features(*reference(price, step_s)) + with_history(Field("price", "price"), price, step_s)
+def price_features(price: Array, trace: Trace) -> list[Feature]:
+    history = with_history(Field("price", "price"), price, trace.step_s)
+    return reference_features(*reference(price, trace), trace) + history
 
 
 def day_ahead_features(day_ahead: Array, trace: Trace, days: int) -> list[Feature]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from dc_envs.core.config import Config
-from dc_envs.data.checks import unit_doubts, weather_doubts
+from dc_envs.data.checks import is_price, unit_doubts, weather_doubts
 from dc_envs.data.join import join
 from dc_envs.data.markov import MarkovModel
 from dc_envs.data.tables import as_trace
@@ -50,6 +50,8 @@ def load_trace(config: Config, generate: Callable[[], Trace], site_columns: tupl
     step_s = check_step(config.step_minutes * 60) if config.step_minutes else None
     if config.traces is None:
         trace = generate()
+        prices = {name: values for name, values in trace.columns.items() if is_price(name)}
+        trace = trace.adding({name: config.currency_per_dollar * dollars for name, dollars in prices.items()})
     elif isinstance(config.traces, MarkovModel):
         trace = config.traces.sample(config.trace_days or 730, config.trace_seed)
     else:

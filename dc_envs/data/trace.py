@@ -23,6 +23,7 @@ class Trace:
     forecasts: tuple[str, ...] = ()  # columns that are no site or class, whatever their names
     notes: tuple[str, ...] = ()  # what was doubted or mended in reading it
     metered_s: int = 0  # the interval at which the demand was recorded, if the rows have been cut finer
+    currency_per_dollar: float = 1.0  # of its prices
     markov: Any = None  # the MarkovModel that the rows were sampled from
 
     def __len__(self) -> int:

@@ -40,7 +40,9 @@ class Ahead:
         "cost",
         "emissions_kg",
         "horizon",
+        "info",
         "kw",
+        "reports",
         "load_kw",
         "premises",
         "states",
@@ -54,7 +56,16 @@ class Ahead:
         self.kw: Linear | Numbers = 0.0
         self.cost: Linear | Numbers = 0.0
         self.emissions_kg: Linear | Numbers = 0.0
+        self.reports: dict[
+            str, Linear
+        ] = {}  # fields of its `info` beside `kw` and its states, for users' parts to read
         self.trace: Names  # for a user's part
+        self.info: Names  # likewise: what the other parts report
+
+    def reported(self) -> dict[str, Linear]:
+        """Return the fields of the part's `info` that the program has, by their public names."""
+        fields = {"kw": Linear.of(self.kw), **self.states, **self.reports}
+        return {self._fields.public_name(name): expression for name, expression in fields.items()}
 
     @property
     def hours(self) -> Array:

@@ -4,7 +4,7 @@ It pays for its fuel and for each start. A permit limits its hours in each calen
 """
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -42,6 +42,11 @@ class GeneratorSettings(Settings):
     emissions_kg_per_mwh: Amount | None = None
     start_cost: Amount = 0
     hours_per_year: Amount | None = None
+
+    def in_currency(self, per_dollar: float) -> Self:
+        if self.fuel_per_mwh is not None:
+            return self
+        return self.model_copy(update={"fuel_per_mwh": FUELS[self.fuel].per_mwh * per_dollar})
 
 
 class Engine(Record):
@@ -96,6 +101,9 @@ class Generator(Part):
     def state_to_report(self) -> dict[str, tuple[float, float]]:
         return {"is_on": (0.0, 1.0), **dict.fromkeys(self.lasting, (0.0, HOURS_A_YEAR))}
 
+    def applied_action(self, action: Array, info: Mapping[str, float]) -> Array:
+        return np.array([-info["kw"] / max(self.engines[0].most_kw, 1e-30)])
+
     def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
         return {"output_kw": 0.0 - info["kw"]}
 
@@ -108,6 +116,7 @@ class Generator(Part):
         ahead.kw = -output_kw
         ahead.cost = engine.fuel_per_kwh * ahead.hours * output_kw + engine.start_cost * starts
         ahead.emissions_kg = engine.kg_per_kwh * ahead.hours * output_kw
+        ahead.reports |= {"starts": starts, "emissions_kg": ahead.emissions_kg, "cost": ahead.cost}
         if self.has_permit:
             self._keep_to_permit(ahead, is_on)
 

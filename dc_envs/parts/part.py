@@ -52,6 +52,10 @@ class Part:
         """The numbers of its state that a real site must give, each with its least and most."""
         return {}
 
+    def applied_action(self, action: Array, info: Mapping[str, float]) -> Array:
+        """Return the action that asks for what a step did, which the site's protection may have raised."""
+        return action
+
     def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
         """What the equipment is told, from the part's entries of an action and the fields that its step then reported."""
         return dict(zip(self.fields.actions, action.clip(-1, 1).tolist()))

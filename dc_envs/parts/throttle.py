@@ -8,7 +8,7 @@ from pydantic import field_validator
 
 from dc_envs.core.arrays import Fields, scalars
 from dc_envs.core.compiling import lean
-from dc_envs.core.config import Amount, Settings, Share
+from dc_envs.core.config import Money, Settings, Share
 from dc_envs.core.fields import COST, Slot, named
 from dc_envs.core.kernel import clamp
 from dc_envs.core.linear import Linear
@@ -25,7 +25,7 @@ MOST_POINTS = 50
 
 class ThrottleSettings(Settings):
     gpu_share: Share = 0.6  # of the IT load
-    work_value_per_mwh: Amount = 2000  # of the uncapped IT load, if all throughput were lost
+    work_value_per_mwh: Money = 2000  # of the uncapped IT load, if all throughput were lost
     throughput: dict[Share, Share] = THROUGHPUT  # by the share of the GPUs' power
 
     @field_validator("throughput")
@@ -88,9 +88,17 @@ class Throttle(Part):
         """By piece, of the IT load that it cuts."""
         return 1000 * self.pieces["loss"] * self.pieces["value_per_kwh"] / self.pieces["cut"].clip(1e-30)
 
+    @property
+    def value_per_own_mwh(self) -> float:
+        """What the work is worth for each MWh that these GPUs draw. The setting is per MWh of the whole IT load."""
+        return self.settings.work_value_per_mwh / max(self.settings.gpu_share, 1e-30)
+
     def caveats(self) -> list[str]:
         note = "Some caps in the throttle's table do worse than switching between two others, so it switches instead."
         return [note] if self.is_changed else []
+
+    def applied_action(self, action: Array, info: Mapping[str, float]) -> Array:
+        return np.array([info["share"]]) if self.is_protected else action
 
     def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
         share = info["share"] if self.is_protected else float(action[0].clip(0, 1))
@@ -103,6 +111,7 @@ class Throttle(Part):
         used = ahead.horizon.program.variables(costs.shape, 0.0, pieces["width"], costs)
         whole_cut_kw = -self.pieces[0].cut * it_kw
         ahead.kw = Linear([(whole_cut_kw, piece) for piece in used], 0.0, whole_cut_kw, 0.0)
+        ahead.reports["throughput"] = 1 - Linear(list(zip(self.pieces["loss"], used)), 0.0, 0.0, 1.0)
         ahead.act(share=lambda solution: solution[used].sum(axis=0))
 
 

@@ -15,6 +15,7 @@ from dc_envs.core.records import Array
 from dc_envs.data.generate import site_trace, with_weather
 from dc_envs.data.trace import Trace
 from dc_envs.parts.battery.part import Battery
+from dc_envs.parts.battery.reserve import rate_caveats
 from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.parts.battery.step import (
     DEAD_BAND,
@@ -48,6 +49,8 @@ class MeteredTask(Task[M]):
     by_name: dict[str, Part]  # the parts behind its meter
     fields_of_columns: Mapping[str, str] = {}  # the further columns that its parts read, and where each is observed
 
+    reserve_caveats: Sequence[str] = ()
+
     def lay_out(self, parts: Sequence[Part], acting: Sequence[Part]) -> None:
         super().lay_out(parts, acting)
         self.spaces.optional_actions = int(self.config.draw_limit)
@@ -75,6 +78,20 @@ class MeteredTask(Task[M]):
         if self.meter.system_peaks:
             fields["system_load"] = "system_load"
         return (fields[column], 0) if column in fields else None
+
+    def caveats(self) -> list[str]:
+        return [*super().caveats(), *self.reserve_caveats]
+
+    def energy_prices(self) -> Array:
+        return self.signals["price"] - self.signals["levy"]
+
+    def has_nothing_to_save(self, rows: slice) -> bool:
+        return not (self.idle_kw[rows].any() or self.config.export_kw or self.steps_in_python)
+
+    def highest_load_kw(self, other_kw: Array | float) -> float:
+        """Return the highest load before the test split, which sizes a reserve. `other_kw` is beside the demand."""
+        load_kw = self.trace.get("demand") + other_kw
+        return float(load_kw[: self.splits["test"].start or None].max())
 
     @property
     def acts_through_limit(self) -> bool:
@@ -125,7 +142,9 @@ class SiteTask(MeteredTask[S]):
 
     def add_site(self, other_kw: Array | float = 0.0, days_ahead: int = 1) -> None:
         if minutes := self.config.reserve_minutes:  # it is worked out once, so that it holds on other rows too
-            self.config = self.config.reserving(minutes, float((self.trace.get("demand") + other_kw).max()))
+            highest_kw = self.highest_load_kw(other_kw)
+            self.config = self.config.reserving(minutes, highest_kw)
+            self.reserve_caveats = rate_caveats([self.config], highest_kw)
         self.battery = Battery(self.config)
         self.by_name = {"battery": self.battery}
         self.add_meter(self.battery.rated_kw, other_kw, days_ahead)

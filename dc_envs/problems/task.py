@@ -18,7 +18,7 @@ from dc_envs.core.records import Array
 from dc_envs.core.simulation import C, Simulation
 from dc_envs.core.spaces import Spaces
 from dc_envs.core.timeline import Timeline
-from dc_envs.data.checks import doubts_about
+from dc_envs.data.checks import currency_doubts, doubts_about, is_price
 from dc_envs.data.own_columns import own_features
 from dc_envs.data.sources import load_trace
 from dc_envs.data.trace import Trace
@@ -68,7 +68,7 @@ class Task(Simulation[C]):
     ) -> None:
         super().__init__(config)
         self.shared = shared or Shared()
-        self.trace = self._with_forecasts_marked(trace) if trace is not None else self.load()
+        self.trace = self._marked(self.load() if trace is None else trace)
         self.step_s, self.hours = self.trace.step_s, self.trace.step_hours
         self.splits = splits or self.divide()
         self.build()
@@ -104,12 +104,12 @@ class Task(Simulation[C]):
         """The kernel's first argument. `own_arrays` are a batch's, as `Fields.own_arrays` declares them."""
 
     def load(self) -> Trace:
-        return self._with_forecasts_marked(load_trace(self.config, self.generate, self.site_columns))
+        return self._marked(load_trace(self.config, self.generate, self.site_columns))
 
-    def _with_forecasts_marked(self, trace: Trace) -> Trace:
-        return replace(
-            trace, forecasts=tuple(name for name, signal in self.config.observe.items() if signal.forecast_of)
-        )
+    def _marked(self, trace: Trace) -> Trace:
+        """Return the trace with what the keywords say of it: which columns are forecasts, and its currency."""
+        forecasts = tuple(name for name, signal in self.config.observe.items() if signal.forecast_of)
+        return replace(trace, forecasts=forecasts, currency_per_dollar=self.config.currency_per_dollar)
 
     def divide(self) -> dict[str, range]:
         return self.trace.splits(self.config.test_start)
@@ -163,7 +163,22 @@ class Task(Simulation[C]):
         return orders
 
     def caveats(self) -> list[str]:
-        return [caveat for part in self.parts for caveat in part.caveats()]
+        """List where the env departs from what the user asked for, or may mislead."""
+        of_parts = [caveat for part in self.parts for caveat in part.caveats()]
+        return currency_doubts(self.energy_prices(), self.config.currency_per_dollar) + of_parts
+
+    def energy_prices(self) -> Array:
+        """Return the prices that the site pays for a MWh, in any order."""
+        prices = [values for name, values in self.trace.columns.items() if is_price(name)]
+        return np.concatenate(prices) if prices else np.zeros(1)
+
+    def has_nothing_to_save(self, rows: slice) -> bool:
+        """Tell whether these rows of the trace have no load, and the site no other use for energy."""
+        return "demand" in self.trace.columns and not self.trace.columns["demand"][rows].any()
+
+    def taking_orders(self) -> Self:
+        """Return a task with this observation and reward, whose action is the continuous one of `direct`."""
+        return self.replace(actions=None) if self.spaces.choices is not None else self
 
     @property
     def batteries(self) -> list[Battery]:
@@ -211,7 +226,8 @@ class Task(Simulation[C]):
             raise InputError("The trace has no rows before test_start to fit a policy on. Move test_start later.")
         stop = self.splits["test"].start
         splits = {**self.splits, "test": range(stop, stop), "all": range(stop)}
-        config = self.config.model_copy(update={"traces": None, "split": "train"})
+        split = {"split": "train"} if "split" in self.config.model_fields_set else {}
+        config = self.config.model_copy(update={"traces": None, **split})
         return type(self)(config, self.trace[: self.timeline.trace_rows("test").start], splits, shared)
 
     def builder(self) -> Callable[..., Self]:

@@ -136,6 +136,12 @@ class SiteBatch(Batch):
             places[number] = known[id(site)]
         return places
 
+    def first_out(self, which: Array) -> Array:
+        out = np.zeros((self.size, self.task.arrays.out_size))
+        for family, envs in self.members.items():
+            out[envs[:, None], family.places] = family.tasks[0].arrays.resting_out(family.state[0][envs])
+        return out[which]
+
     def task_at(self, i: int) -> AnyTask:
         return self.places[i].site.task
 

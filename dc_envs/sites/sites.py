@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import cached_property, partial
-from pathlib import PurePath
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from dc_envs.core.config import Config
 from dc_envs.core.kernel import Stepper
@@ -21,28 +20,14 @@ from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.problems.site import MeteredTask
 from dc_envs.problems.task import AnyTask, Shared
 from dc_envs.sites.batch import SiteBatch
+from dc_envs.sites.held_out import without_test_sites
+from dc_envs.sites.site import Site, identity_of
 from dc_envs.sites.variation import Between, SiteValues, Variation, check_path, drawn_sites, keywords_at, names_of
 
 ONE_SITE = "This env has many sites, and {} serves one. Make an env without `vary` and `test_sites`, with that site's keywords."
 CELL_KEYWORDS = BatterySettings.model_fields.keys() - {"charge_kw", "discharge_kw"}  # the rates set a site's scales
 BYTES_A_ROW = 500  # of a task's tables, beside its features
 BYTES_A_SITE = 100_000
-
-
-class Site(NamedTuple):
-    values: SiteValues
-    task: AnyTask
-
-
-def _identity(value: Any) -> Hashable:
-    """Equal for equal keywords. Tables and other large objects are told apart by which they are."""
-    if isinstance(value, Mapping):
-        return frozenset((name, _identity(each)) for name, each in value.items())
-    if isinstance(value, list | tuple):
-        return tuple(map(_identity, value))
-    if isinstance(value, PurePath):
-        return str(value)
-    return value if isinstance(value, str | int | float | None) else id(value)
 
 
 def _is_of_cells(path: str) -> bool:
@@ -64,18 +49,18 @@ class SiteMaker:
 
     def tables_key(self, values: SiteValues, config: Config) -> Hashable:
         if not issubclass(self.task_type, MeteredTask):
-            return _identity(values)
+            return identity_of(values)
         parts = getattr(config, "parts", {"battery": config}).values()
         states = [Battery(part).state_shape for part in parts if isinstance(part, BatterySettings)]
         others = {path: value for path, value in values.items() if not _is_of_cells(path)}
-        return _identity([others, states])
+        return identity_of([others, states])
 
     def make(self, values: SiteValues, config: Config, keep: bool = True) -> Site:
         """Unless it is to `keep` them, later sites cannot share this one's tables."""
         key = self.tables_key(values, config)
         if first := self._first_with_tables.get(key):
             return Site(values, self.task_type(config, first.trace, first.splits, first.shared))
-        with reading_once(self._traces if keep else dict(self._traces), _identity):
+        with reading_once(self._traces if keep else dict(self._traces), identity_of):
             task = self.task_type(config)
         if keep:
             self._first_with_tables[key] = task
@@ -103,7 +88,7 @@ def check_fit(site: Site, first: Site) -> None:
     paths = [
         path
         for path in first.values | site.values
-        if _identity(site.values.get(path)) != _identity(first.values.get(path))
+        if identity_of(site.values.get(path)) != identity_of(first.values.get(path))
     ]
     at = "; ".join(names_of([first.values, site.values]))
     if site.task.step_s != first.task.step_s and "step_minutes" not in paths:
@@ -146,7 +131,8 @@ class Sites(Simulation[Config]):
             check_fit(sites[-1], sites[0])
             if len(sites) == 1:
                 _check_room(sites[0].task, tables, len(configs))
-        return cls(maker, sites[: len(drawn)], sites[len(drawn) :])
+        test_sites = sites[len(drawn) :]
+        return cls(maker, without_test_sites(sites[: len(drawn)], test_sites), test_sites)
 
     @property
     def scored(self) -> dict[str, Site]:
@@ -162,8 +148,8 @@ class Sites(Simulation[Config]):
         for path in values:
             check_path(path, "the option site")
         values = {**drawn.values, **values}
-        identity = _identity(values)
-        site = next((site for site in [*made, *self.tested] if _identity(site.values) == identity), None)
+        identity = identity_of(values)
+        site = next((site for site in [*made, *self.tested] if identity_of(site.values) == identity), None)
         site = site or self.maker.make(values, self.maker.config_at(values), keep=False)
         check_fit(site, self.pool[0])
         return site
@@ -227,11 +213,7 @@ def site_values(maker: SiteMaker, variation: Variation) -> tuple[list[SiteValues
         if isinstance(low, int) and isinstance(high, int) and _wants_whole_numbers(maker, lowest | {path: low + 0.5}):
             vary[path] = Between(low, high, is_whole=True)
     seed = maker.config_at(lowest).trace_seed
-    held_out = {_identity(site) for site in tested}
-    drawn = [site for site in drawn_sites(vary, variation.pool_size, seed) if _identity(site) not in held_out]
-    if not drawn:
-        raise InputError("Every site of `vary` is in test_sites, so none is left to train on. Add some.")
-    return drawn, tested
+    return drawn_sites(vary, variation.pool_size, seed), tested
 
 
 def _wants_whole_numbers(maker: SiteMaker, values: SiteValues) -> bool:
@@ -245,6 +227,7 @@ def _wants_whole_numbers(maker: SiteMaker, values: SiteValues) -> bool:
 def _check_room(first: AnyTask, tables: int, sites: int) -> None:
     rows = len(first.trace)
     features = first.features.nbytes + (0 if first.is_direct else first.direct.features.nbytes)
+    features += rows * 8 * len(first.trace.columns)
     needed = tables * (features + rows * BYTES_A_ROW) + sites * (BYTES_A_SITE + 8 * rows * (not first.is_direct))
     fix = "Lower pool_size, or use shorter traces. Sites that differ only in their cells take little room."
     check_memory(needed, f"{sites:,} sites of {rows:,} rows", fix)

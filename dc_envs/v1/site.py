@@ -133,6 +133,14 @@ class SiteSteering(Steering):
                 asking = control.bids if isinstance(control, StoreControl) else control.leans
                 actions[:, control.entry], net_kw = asking(seen, orders[:, control.order], net_kw, scale)
 
+    def caveats(self) -> list[str]:
+        return [
+            f"Under a demand charge, a grid limit or a price slope, the short observation shows nothing of {name!r}: "
+            'neither whether it runs nor what is left of its permit. Set observation="full".'
+            for name, part in self.task.by_name.items()
+            if isinstance(part, Generator) and not self._price_tells_all()
+        ]
+
     def vary_start(self, state: Array, envs: Array, rows: Array) -> None:
         if self.draw:
             self.draw.shave_peaks(state, envs, rows)

@@ -128,7 +128,7 @@ def site_worth(site: SiteTables, env: Slot) -> float:
         worth += tank_worth(site.cooling, site.tank[0], reference, env)
     for j in range(len(site.batteries)):
         worth += battery_worth(site.batteries[j], reference, site.rows[env.row].premium, env)
-    for j in range(len(site.generators)):
+    for j in range(len(site.generator.engines)):
         worth += permit_worth(site.generator, j, env)
     for k in range(len(site.held)):
         worth += (env.state[site.held[k].column] - site.held[k].first) * site.held[k].kwh * reference * 1e-3

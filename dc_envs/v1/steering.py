@@ -40,6 +40,10 @@ class Steering(ABC):
             if control.entries:
                 actions[:, control.entries] = control.express(seen, orders[:, control.orders])
 
+    def caveats(self) -> list[str]:
+        """List what the short observation leaves out, though it matters."""
+        return []
+
     def vary_start(self, state: Array, envs: Array, rows: Array) -> None:  # noqa: B027
         """As `Simulation.vary_start`."""
 

@@ -1,5 +1,6 @@
 """What turns a -v0 task into a -v1 task. Its physics, state and `info` stay as they are."""
 
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
@@ -43,6 +44,8 @@ class SteeredTask(Task[Any]):
         vars(self._direct).update(vars(self))
         self.steering = self.steering_type(self._direct)
         self._lay_out_interface()
+        for caveat in self._interface_caveats() if trace is None else ():
+            warnings.warn(caveat, stacklevel=2)
 
     @property
     def direct(self) -> AnyTask:
@@ -157,6 +160,17 @@ class SteeredTask(Task[Any]):
             return ended
 
         return step
+
+    def taking_orders(self) -> Self:
+        twin = self.replace(direct_control=True, **({} if self.spaces.choices is None else {"actions": None}))
+        twin.par = self.par
+        return twin
+
+    def caveats(self) -> list[str]:
+        return super().caveats() + (self._interface_caveats() if hasattr(self, "steering") else [])
+
+    def _interface_caveats(self) -> list[str]:
+        return self.steering.caveats() if self.config.observation == "short" else []
 
     def vary_start(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:
         self.steering.vary_start(state[0], envs, rows[envs])

@@ -9,6 +9,7 @@ from dc_agents.experiments.own_code import CODE_KEY
 from dc_agents.learning.learners import parse_recipe
 from dc_envs.core.config import Settings
 from dc_envs.errors import InputError
+from dc_envs.parts.meter.tariffs.examples import names_an_example
 from dc_envs.problems.task import AnyTask
 from dc_envs.registry import env_type
 
@@ -31,9 +32,17 @@ def _keys_in_use(recipe: dict[str, Any]) -> dict[str, Any]:
         return parse_recipe(recipe).model_dump(exclude_defaults=True)
 
 
-def _is_generated(config: dict[str, Any], registered: dict[str, Any]) -> bool:
-    swept = any("traces" in key for key in config.get("grid", {}))
-    return not swept and (registered | config["env"]).get("traces") is None
+def _reads_files(config: dict[str, Any], registered: dict[str, Any]) -> bool:
+    """Tell whether a trace or a tariff comes from a file, at any site or any point of a sweep."""
+    env = registered | config["env"]
+    settings = [*env.items(), *(pair for site in env.get("test_sites") or [] for pair in site.items())]
+    for choices in (env.get("vary") or {}, config.get("grid", {})):
+        settings += [(path, value) for path, values in choices.items() for value in values]
+    return any(
+        ("traces" in path and value is not None)
+        or ("tariff" in path and isinstance(value, str) and not names_an_example(value))
+        for path, value in settings
+    )
 
 
 def identity(config: Any) -> Any:
@@ -53,7 +62,7 @@ def identity(config: Any) -> Any:
     try:
         entry, registered = env_type(config["env"]["id"])
         kept["env"] = _without_defaults(config["env"], entry.task_type.config_type, registered)
-        if _is_generated(config, registered):
+        if not _reads_files(config, registered):
             kept["provenance"].pop("data_sha256", None)
         kept["recipes"] = {
             name: _keys_in_use(values) if "algorithm" in values else values

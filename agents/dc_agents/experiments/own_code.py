@@ -12,7 +12,7 @@ from dc_agents.experiments.experiment import Baseline
 from dc_agents.learning.recipe import Recipe, SB3Recipe
 from dc_baselines.policy import Policy
 from dc_baselines.registry import policy_type
-from dc_envs.core.compiling import PACKAGES
+from dc_envs.core.code_cache import PACKAGES
 from dc_envs.core.importing import load_class
 from dc_envs.parts.own.part import OwnPart
 from dc_envs.parts.part import Part

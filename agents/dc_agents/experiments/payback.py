@@ -16,10 +16,10 @@ from dc_agents.experiments.identity import data_hash
 from dc_agents.experiments.progress import Progress
 from dc_agents.experiments.run import Run, versions
 from dc_agents.experiments.workers import Failure, Workers
-from dc_agents.report.payback_page import HINDSIGHT, Size, answer, payback_page
+from dc_agents.report.payback_page import ASSUMED_COLUMNS, HINDSIGHT, Size, answer, payback_page
 from dc_agents.scoring.cash import Cash, Terms
-from dc_agents.scoring.cycles import ASSUMED, HOURS_A_YEAR
-from dc_agents.scoring.scoreboard import Scoreboard
+from dc_agents.scoring.cycles import assumed_ageing
+from dc_agents.scoring.yearly import calls_note, yearly_costs
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.problems.site import AnyMeteredTask, MeteredTask
@@ -27,14 +27,15 @@ from dc_envs.problems.site import AnyMeteredTask, MeteredTask
 USABLE = 0.9  # of the capacity: the mean over a life that ends at 80%
 POWER_SHARES, HOURS = (0.05, 0.1, 0.2), (2, 4, 8, 16)  # of the peak load; at the least of these powers
 MOST_SIZES = 400
-PERIODS_A_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12}
+
 NO_BATTERY = Size(0.0, 0.0)
 
 
 class Year(NamedTuple):
     """What a policy does with one size."""
 
-    bill: float  # a year, without wear
+    bill: float  # cash a year, without wear
+    assumed: float  # lost work and unserved load a year, at the values that the settings give them
     years_of_life: float
 
 
@@ -88,7 +89,7 @@ def _keywords(task: AnyMeteredTask, size: Size, usable: float = USABLE) -> dict[
         "discharge_kw": size.power_kw,
         "initial_kwh": None,
         "reserve_kwh": min(given.reserve_kwh, usable * size.capacity_kwh),
-        "ageing": (given.ageing or ASSUMED).model_dump(mode="json"),
+        "ageing": (given.ageing or assumed_ageing(task)).model_dump(mode="json"),
         "wear_cost_per_mwh": 0.0,  # `ageing` takes its place
     }
     if task.problem != "facility":
@@ -108,23 +109,7 @@ def _years(run: Run, policy: str, most_years: float) -> dict[str, Year]:
     board = run.scoreboard()
     lives = run.write_tables(board).set_index("policy").reindex(columns=["years_of_life"])["years_of_life"]
     lives = lives.fillna(most_years)  # a bound has no cycles to count
-    return {name: Year(_yearly_bill(board, name), life) for name, life in lives.items()}
-
-
-def _yearly_bill(board: Scoreboard, name: str) -> float:
-    """Without wear. Charges on peaks are scaled up by the number of their periods, and all else by time."""
-    task, info, (first, end) = board.task, board.info(name), board.windows[0]
-    by_time = board.cost(name) - sum(values.sum() for key, values in info.items() if key.endswith("ageing_cost"))
-    by_period = 0.0
-    if task.billing:
-        periods = len(task.billing.periods[first:end].unique())
-        by_time -= info["peak_cost"].sum()
-        by_period += info["peak_cost"].sum() * PERIODS_A_YEAR[task.config.billing_period] / periods
-    if task.system_peaks:
-        by_time -= info["coincident_cost"].sum()
-        if periods := task.system_peaks.whole_periods_in(first, end):
-            by_period += info["coincident_cost"].sum() * task.system_peaks.rule.periods_a_year / periods
-    return by_time * HOURS_A_YEAR / ((end - first) * task.hours) + by_period
+    return {name: Year(*yearly_costs(board, name), life) for name, life in lives.items()}
 
 
 def _notes(task: AnyMeteredTask, runs: dict[Size, Run]) -> list[str]:
@@ -142,6 +127,7 @@ def _notes(task: AnyMeteredTask, runs: dict[Size, Run]) -> list[str]:
         notes.append(
             "The controller saw each step's own load. To size for a real one, pass --set env.meter_delay_steps=1."
         )
+    notes += calls_note(task, *windows[0])
     if task.trace.generated:
         notes.append("Some or all of the data is generated, not recorded.")
     return notes + task.caveats() + [f"Warning: {doubt}" for doubt in next(iter(runs.values())).doubts]
@@ -175,12 +161,21 @@ def _rows(
                 irr=flows.irr,
                 payback_years=flows.payback_years,
             )
+            if spared := without.assumed - own[name].assumed:
+                with_assumed = Cash.of(terms, *size, saving + spared, life, cells_per_kwh * size.capacity_kwh)
+                row |= {prefix + key: value for key, value in zip(ASSUMED_COLUMNS, (spared, with_assumed.npv))}
             row |= {prefix + key: value for key, value in figures.items()}
         rows.append(row)
     if not cash:
         raise InputError("No size could be run. The folder's failures/ say why.")
     columns = [*Size._fields, *(prefix + key for prefix in ("", HINDSIGHT) for key in figures)]
-    return pd.DataFrame(rows, columns=columns), cash
+    table = pd.DataFrame(rows, columns=columns)
+    if any(ASSUMED_COLUMNS[0] in row for row in rows):
+        for prefix in ("", HINDSIGHT):
+            saving_column, npv_column = (prefix + key for key in ASSUMED_COLUMNS)
+            table[saving_column] = [row.get(saving_column, 0.0) for row in rows]
+            table[npv_column] = [row.get(npv_column, row[f"{prefix}npv"]) for row in rows]
+    return table, cash
 
 
 class Payback(NamedTuple):
@@ -210,7 +205,7 @@ def payback(
     task = experiment.task("payback")
     if not isinstance(task, MeteredTask):
         raise InputError("payback needs a site with one meter: Storage-v0, DeferrableLoad-v0 or Facility-v0.")
-    ageing = _battery_of(task).ageing or ASSUMED
+    ageing = _battery_of(task).ageing or assumed_ageing(task)
     task = _on_whole_periods(task)
     sizes = _sizes(task, *grid)
     if task.problem != "storage":  # other parts save without a battery too

@@ -17,7 +17,8 @@ from dc_agents.learning.recipe import Recipe
 from dc_agents.report.sites_page import sites_page, what_was_tested_at
 from dc_agents.scoring.site_scores import SiteScores
 from dc_envs.data.datasets.catalogue import credit_for
-from dc_envs.sites.sites import Site, Sites
+from dc_envs.sites.site import Site
+from dc_envs.sites.sites import Sites
 from dc_envs.sites.variation import Variation
 
 

@@ -2,32 +2,31 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from dc_agents.operation.doubts import Doubts
+from dc_agents.operation.limits import Margin, Trial, within_limit
 from dc_agents.operation.readings import MONTH_DAYS, Readings, days_that_matter, read_readings, usual_days
 from dc_agents.operation.state import set_meter, set_stores
 from dc_agents.scoring.play import as_policy
 from dc_baselines.hindsight import Oracle
+from dc_baselines.planning.mpc import MPC
 from dc_baselines.policy import Planner, Policy
 from dc_baselines.translation import form_for
 from dc_envs.core.batch import Batch
-from dc_envs.core.kernel import END, ROW
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.meter.connection import NO_LIMIT
 from dc_envs.parts.meter.step import draw_limits
-from dc_envs.parts.part import Part
 from dc_envs.problems.site import AnyMeteredTask, MeteredTask
 from dc_envs.problems.task import AnyTask, Task
 from dc_envs.unwrap import task_of
-
-HELD_BACK = np.linspace(1, 0, 101)  # shares of an action to try
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,10 @@ class Order:
     action: Array = field(repr=False)  # the same, as the env takes it
     plan: pd.DataFrame | None = field(repr=False)  # the coming day, from a planner
     export_limit_kw: float = 0.0
-    warnings: tuple[str, ...] = ()  # what was doubted in the readings
+    warnings: tuple[str, ...] = ()  # what was doubted in the readings, and any shortfall
+    shortfall_kw: float = (
+        0.0  # by which a high load would pass the connection's limit, with all that the parts can give
+    )
 
     def as_dict(self) -> dict[str, Any]:
         """In the types of JSON."""
@@ -58,39 +60,11 @@ class Order:
             "battery_kw": self.battery_kw,
             "grid_limit_kw": self.grid_limit_kw,
             "export_limit_kw": self.export_limit_kw,
+            "shortfall_kw": self.shortfall_kw,
             "parts": self.parts,
             "warnings": list(self.warnings),
             "plan": plan,
         }
-
-
-def _reported(task: AnyMeteredTask, part: Part, out: Array) -> dict[str, float]:
-    """A part's fields of one row of `out`, by its own names for them."""
-    return {name: float(out[part.fields.at["info"][name][0]]) for name in part.fields.info}
-
-
-def _stepped(task: AnyMeteredTask, now: Batch, actions: Array) -> Array:
-    """`out` for each of several of -v0's actions from the present state, if the load stays as it was last read."""
-    trial = Batch.over(task.direct, now.clock[:, [ROW, END]].repeat(len(actions), axis=0))
-    trial.state[0][:] = now.state[0]
-    actions = actions.copy()
-    actions[:, task.arrays.entries[task.meter.fields]] = 0  # the inverter holds the draw limit, on the true load
-    return trial.step(actions)[1]
-
-
-def _within_connection(task: AnyMeteredTask, now: Batch, action: Array) -> tuple[Array, Array]:
-    """The action and its row of `out`. Batteries give way to the connection in the env's own step. Any other part that
-    would add load beyond it is held back here."""
-    [out] = _stepped(task, now, action[None])
-    if not task.arrays.info(out)["unmet_kw"]:
-        return action, out
-    actions = np.tile(action, (len(HELD_BACK), 1))
-    for part in task.by_name.values():
-        if part.added_kw(_reported(task, part, out)) > 0:
-            actions[:, task.arrays.entries[part.fields]] *= HELD_BACK[:, None]
-    outs = _stepped(task, now, actions)
-    best = task.arrays.info(outs)["unmet_kw"].round(6).argmin()
-    return actions[best], outs[best]
 
 
 class Controller:
@@ -118,6 +92,7 @@ class Controller:
                 stacklevel=2,
             )
         self.task, self.policy, self._doubts = task, fitted, Doubts(task)
+        self._margin = Margin.of(task)
 
     def decide(
         self,
@@ -150,29 +125,42 @@ class Controller:
         form = form_for(self.policy, task, np.array([[recent.present, recent.present + 1]]))
         shown = batch.in_form(form)
         observation, choices = shown.observe(), task.spaces.choices
-        action = shown.task.spaces.continuous(self.policy.predict(observation)[0], (1,), choices)
-        orders = form.orders_for(batch.clock, batch.state, action)
-        limit_kw = np.zeros((1, 1))
-        draw_limits(task.meter.tables, batch.clock, batch.state[0], orders, observation, limit_kw)
-        safe_orders, out = _within_connection(task, batch, orders[0])
-        [safe_action] = task.express(View(task.layout, batch.observe()), safe_orders[None])
-        parts = {
-            name: part.as_order(safe_orders[task.arrays.entries[part.fields]], _reported(task, part, out))
-            for name, part in task.by_name.items()
-        }
-        connection = task.meter.connections_in(recent.present, recent.present + 1)[0]
-        grid_limit_kw = float(min(limit_kw[0, 0], connection.grid_limit_kw))
         start = recent.time_of(recent.present)
+        with self._telling_of_limits(recent):
+            action = shown.task.spaces.continuous(self.policy.predict(observation)[0], (1,), choices)
+            plan = self._plan(View(shown.task.layout, observation), start)
+        orders = form.orders_for(batch.clock, batch.state, action)
+        held_kw = np.zeros((1, 1))
+        draw_limits(task.meter.tables, batch.clock, batch.state[0], orders, observation, held_kw)
+
+        as_read = Trial(cast(AnyMeteredTask, task.direct), recent.present, own_state)
+        dispatch = within_limit(as_read, recent, orders[0], self._margin)
+        if dispatch.shortfall_kw > 0:
+            warnings.warn(
+                f"The limit of {dispatch.limit_kw:,.0f} kW may be passed by {dispatch.shortfall_kw:,.1f} kW, although the "
+                "parts give all that they can. Shed that much load in another way.",
+                stacklevel=3,
+            )
+        [safe_action] = task.express(View(task.layout, batch.observe()), dispatch.action[None])
+        grid_limit_kw = float(min(held_kw[0, 0], dispatch.limit_kw))
         return Order(
             start=start,
             end=recent.time_of(recent.present + 1),
-            battery_kw=sum((_reported(task, battery, out)["battery_kw"] for battery in task.batteries), 0.0),
+            battery_kw=dispatch.battery_kw,
             grid_limit_kw=grid_limit_kw if grid_limit_kw < NO_LIMIT else None,
-            export_limit_kw=float(connection.export_kw),
-            parts=parts,
+            export_limit_kw=dispatch.export_kw,
+            parts=dispatch.parts,
             action=safe_action if choices is None else np.abs(choices - safe_action).argmin(),
-            plan=self._plan(View(shown.task.layout, observation), start),
+            plan=plan,
+            shortfall_kw=dispatch.shortfall_kw,
         )
+
+    def _telling_of_limits(self, readings: Readings) -> AbstractContextManager[None]:
+        """Let a planner know every limit in the readings, which the observation shows only as far as `notice_hours`."""
+        planner = getattr(self.policy, "model", self.policy)
+        if not isinstance(planner, MPC) or readings.limit_rows <= readings.present:
+            return nullcontext()
+        return planner.told_of_limits(readings.limit_kw[readings.present : readings.limit_rows])
 
     def _first_row(self, readings: Readings) -> int:
         """Earlier rows change nothing in the observation."""

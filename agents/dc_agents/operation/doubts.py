@@ -7,14 +7,17 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from dc_envs.core.records import Array
 from dc_envs.data.tables import ON_DEMAND, signal_named
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
+from dc_envs.parts.meter.calls import AMPLE_KW
 from dc_envs.problems.site import AnyMeteredTask
 
-GRID = "grid_kw"
+GRID, LIMIT = "grid_kw", "grid_limit"
+LOWEST_SHARE = 0.1  # of the trace's lowest demand: a reading below it is taken for a fault of the meter
 ODD, WRONG = 3.0, 20.0  # factors beyond the trace's most unusual week: the first gets a warning, the second an error
 ODD_PRICE, WRONG_PRICE = 5.0, 50.0
 IMPOSSIBLE, IMPOSSIBLE_PRICE = 10.0, 1000.0  # times the trace's highest power, or its usual price
@@ -27,8 +30,7 @@ def _usual(task: AnyMeteredTask) -> dict[str, Array]:
     """The trace's columns whose scale is known, and what the meter of a site that does nothing would show."""
     columns = task.trace.columns
     known = {name: values for name, values in columns.items() if signal_named(name) == name or name in ON_DEMAND}
-    if task.config.protects_itself:  # between calls, the trace's limit may be no real figure
-        del known["grid_limit"]
+    known.pop(LIMIT, None)  # it is checked apart, since no limit may be left out
     idle_kw = getattr(task, "idle_kw", task.signals["demand"]) - task.signals["solar"]
     return known | {GRID: idle_kw.clip(-task.config.export_kw)}
 
@@ -82,8 +84,44 @@ class Expected:
         return is_code | (np.abs(values) > (self.ceiling or np.inf))
 
 
+def _check_limit(task: AnyMeteredTask, limit_kw: Array) -> None:
+    """Refuse limits that are all far too low for the site, as in MW. Warn of some that are, or of all far too high."""
+    limit_kw, usual_kw = limit_kw[limit_kw > 0], task.meter.announced_kw[task.meter.announced_kw > 0]
+    if not len(limit_kw):
+        return
+    least_kw = min(usual_kw.min(initial=np.inf), max(task.idle_kw.mean(), task.power_scale))
+    if np.median(limit_kw) * WRONG < least_kw:
+        raise InputError(
+            f"The readings of {LIMIT!r} are about {np.median(limit_kw):.4g}, and the site needs {least_kw:,.0f} kW or more. "
+            "Give them in kW."
+        )
+    if limit_kw.min() * WRONG**2 < least_kw:
+        warnings.warn(f"{LIMIT!r} is as low as {limit_kw.min():g} kW. It counts, but check its unit.", stacklevel=5)
+    if WRONG * usual_kw.max(initial=0) < limit_kw.min() < AMPLE_KW:
+        warnings.warn(
+            f"{LIMIT!r} is at least {limit_kw.min():g} kW, far above the trace's. Check its unit.", stacklevel=5
+        )
+
+
+def _without_dropouts(readings: Trace, lowest_kw: float) -> Trace:
+    """Replace each demand that is far below any in the site's trace by the last one that is not."""
+    demand_kw = readings.get("demand", np.nan)
+    is_dropout = demand_kw < LOWEST_SHARE * lowest_kw
+    if not (lowest_kw > 0 and is_dropout.any()):
+        return readings
+    last = np.flatnonzero(is_dropout)[-1]
+    warnings.warn(
+        f"'demand' is {demand_kw[last]:g} at {readings.wall[last]}, and the site's trace never falls below "
+        f"{lowest_kw:,.0f} kW. An earlier reading stands in for {is_dropout.sum():,} like it. Check the meter and its sign.",
+        stacklevel=5,
+    )
+    stand_ins = pd.Series(np.where(is_dropout, np.nan, demand_kw)).ffill().bfill().fillna(lowest_kw)
+    return readings.adding({"demand": np.where(is_dropout, stand_ins, demand_kw)})
+
+
 class Doubts:
     def __init__(self, task: AnyMeteredTask) -> None:
+        self.task, self.lowest_demand_kw = task, float(task.trace.get("demand").min())
         self.expected = {name: Expected(name, values, task) for name, values in _usual(task).items()}
 
     def mended(self, readings: Trace) -> Trace:
@@ -105,4 +143,5 @@ class Doubts:
             )
             columns[name] = values.copy()
             columns[name][rows] = values[np.where(rows > 0, rows - 1, 1)]
-        return replace(readings, columns=columns)
+        _check_limit(self.task, readings.get(LIMIT))
+        return _without_dropouts(replace(readings, columns=columns), self.lowest_demand_kw)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dc_agents.operation.doubts import GRID, Doubts
+from dc_agents.operation.doubts import GRID, LIMIT, Doubts
 from dc_envs.core.records import Array
 from dc_envs.data.features import PUBLICATION_HOUR
 from dc_envs.data.sources import without_net_metering
@@ -18,6 +18,7 @@ from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError, listing
 from dc_envs.files.zones import as_times, offsets_at, zone_named
 from dc_envs.parts.meter.calls import OUTAGE
+from dc_envs.parts.meter.connection import NO_LIMIT
 from dc_envs.problems.site import AnyMeteredTask
 
 METERED = ("demand", "solar", GRID)
@@ -33,10 +34,13 @@ class Readings(NamedTuple):
     present: int  # the row to decide on
     grid_kw: Array | None  # for the finished rows
     has_zone: bool  # whether the caller wrote its times with one
+    limit_kw: Array  # by row: the lesser of the readings' grid limit and the connection's rating
+    limit_rows: int  # for how many rows the readings give a limit
 
     def since(self, row: int) -> "Readings":
         grid_kw = None if self.grid_kw is None else self.grid_kw[row:]
-        return Readings(self.trace[row:], self.finished - row, self.present - row, grid_kw, self.has_zone)
+        finished, present, limit_rows = self.finished - row, self.present - row, self.limit_rows - row
+        return Readings(self.trace[row:], finished, present, grid_kw, self.has_zone, self.limit_kw[row:], limit_rows)
 
     def time_of(self, row: int) -> pd.Timestamp:
         """With its offset from UTC, if that is known and the caller uses such."""
@@ -131,6 +135,24 @@ def _columns(task: AnyMeteredTask, trace: Trace) -> dict[str, Array]:
     return columns
 
 
+def _warn_of_unused(task: AnyMeteredTask, given: Trace) -> None:
+    if unused := [name for name in given.columns if name not in {*task.trace.columns, GRID, LIMIT}]:
+        warnings.warn(
+            f"The order takes no account of {listing(unused)} in the readings, which the env's trace lacks. Drop such "
+            "columns, or make the env from a trace that has them.",
+            stacklevel=4,
+        )
+
+
+def _limits(task: AnyMeteredTask, given: Trace, trace: Trace, present: int) -> tuple[Array, int]:
+    """Return each row's grid limit, and for how many rows the readings give it. The env's trace need not have one."""
+    known = int(np.isfinite(given.get(LIMIT, np.nan)).sum())
+    limit_kw = trace.get(LIMIT, NO_LIMIT)
+    if known and LIMIT not in trace.columns:
+        limit_kw = _filled(task, LIMIT, given.columns[LIMIT], trace.wall, present)
+    return np.minimum(limit_kw, task.meter.rated.grid_limit_kw), known
+
+
 def _finished_rows(task: AnyMeteredTask, trace: Trace, now: pd.Timestamp | None) -> int:
     counts = {name: int(np.isfinite(trace.columns[name]).sum()) for name in METERED if name in trace.columns}
     if len(set(counts.values())) > 1:
@@ -206,9 +228,8 @@ def _as_time(now: Any, zone: str | None) -> pd.Timestamp | None:
 def read_readings(task: AnyMeteredTask, table: Any, now: Any, doubts: Doubts) -> Readings:
     config, table, now = task.config, _latest_rows(task, table), _as_time(now, task.config.timezone)
     own = {name: None for name in task.trace.columns if signal_named(name) != name} | config.own_columns
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*which are not trace columns")
-        given = as_trace(table, config.timezone, {**own, GRID: GRID}, open_ended=True)
+    given = as_trace(table, config.timezone, {**own, GRID: GRID}, open_ended=True)
+    _warn_of_unused(task, given)
     has_zone = given.first_utc is not None or (now is not None and now.tz is not None)
     given = _placed_in_time(given, config.timezone)
     _check_form(task, given)
@@ -228,7 +249,7 @@ def read_readings(task: AnyMeteredTask, table: Any, now: Any, doubts: Doubts) ->
         columns = without_net_metering(replace(given, wall=wall, columns=columns), True).columns
     trace = Trace(wall, given.step_s, columns, given.first_utc)
     grid_kw = given.columns[GRID][:finished] if GRID in given.columns else None
-    readings = Readings(trace, finished, present, grid_kw, has_zone)
+    readings = Readings(trace, finished, present, grid_kw, has_zone, *_limits(task, given, trace, present))
     if now is not None:
         _check_age(readings, now)
     return readings

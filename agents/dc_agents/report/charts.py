@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import cycle
@@ -46,9 +47,18 @@ class Chart:
 
     @property
     def source(self) -> str:
+        """The picture as a data URL. It is a PNG, or an SVG where only the browser's fonts have all its characters."""
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            picture = self._saved("png", "image/png")
+            if not any("missing from" in str(each.message) for each in raised):
+                return picture
+            with matplotlib.rc_context({"svg.fonttype": "none"}):
+                return self._saved("svg", "image/svg+xml")
+
+    def _saved(self, form: str, media_type: str) -> str:
         buffer = io.BytesIO()
-        self.figure.savefig(buffer, format="png", dpi=130)
-        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        self.figure.savefig(buffer, format=form, dpi=130)
+        return f"data:{media_type};base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
 def styled() -> Any:

@@ -95,7 +95,7 @@ class Study:
         table = self._readable(
             pairs.merge(self.largest, "left").drop(columns="unmet_kwh"), "largest IT load carried, kW"
         )
-        return table.replace({"largest IT load carried, kW": {"": "none tried"}})
+        return table.replace({"largest IT load carried, kW": {"": "none of those tried"}})
 
     def all_points(self) -> pd.DataFrame:
         return self._readable(self.rows, "IT load, kW").assign(

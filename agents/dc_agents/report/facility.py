@@ -1,13 +1,14 @@
 """Figures for Facility-v0."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dc_agents.report.charts import PALETTE, Chart, Drawing, legend, panels
-from dc_agents.scoring.facility import contributions
+from dc_agents.scoring.facility import contributions, own_kw
 from dc_envs.parts.cooling.part import Cooling
 from dc_envs.problems.facility.task import FacilityTask
 
@@ -37,9 +38,11 @@ def by_part(drawing: Drawing, task: FacilityTask) -> Chart:
     legend(axis)
     caption = (
         "The draw that a part moves, at the prices and the system's peaks, less its wear, fuel or lost work. "
-        '"All else" is demand charges, unmet load, and the settling of what is stored at the end of an episode.'
+        '"All else" is demand charges, unmet load, and the settling of what is stored at the end of an episode. '
+        "This is bookkeeping, and not what the site would lose without a part: a battery that spares lost work in a call "
+        "shows little here. To value a part, run the site without it, as `dc-envs payback` does for a battery."
     )
-    return Chart("What each part contributes", caption, figure)
+    return Chart("The saving, by the part that books it", caption, figure)
 
 
 def pue(drawing: Drawing, cooling: Cooling) -> Chart:
@@ -57,8 +60,8 @@ def pue(drawing: Drawing, cooling: Cooling) -> Chart:
 
 def week(drawing: Drawing, task: FacilityTask) -> Chart:
     titles: dict[str, Any] = {"Price per MWh": drawing.board.info("idle")["price"]}
-    for name in list(task.by_name)[:MOST_PANELS]:
-        titles[f"{name}, kW"] = f"{name}_kw"
+    for name, part in list(task.by_name.items())[:MOST_PANELS]:
+        titles[f"{name}, kW"] = f"{name}_kw" if f"{name}_kw" in task.arrays.columns else partial(own_kw, part)
     figure, _ = drawing.over_time(
         drawing.stretch(), titles | {"Grid draw, kW": "grid_kw"}, [*drawing.leaders[:2], "idle"]
     )

@@ -18,7 +18,10 @@ FORMS = {
     "npv": ("NPV", "{:z,.0f}"),
     "irr": ("IRR", "{:z.1%}"),
     "payback_years": ("payback, years", "{:.1f}"),
+    "assumed_saving_per_year": ("work and load spared a year", "{:z,.0f}"),
+    "npv_with_assumed": ("NPV with those", "{:z,.0f}"),
 }
+ASSUMED_COLUMNS = ("assumed_saving_per_year", "npv_with_assumed")  # a table has them only where they differ from cash
 
 
 class Size(NamedTuple):
@@ -48,14 +51,26 @@ def answer(table: pd.DataFrame, terms: Terms, policy: str) -> str:
     promise = (
         f"promise {row[f'{HINDSIGHT}npv']:,.0f}, for {size}" if row[f"{HINDSIGHT}npv"] > 0 else "find none that pays"
     )
-    return f"{ours} Planning with hindsight would {promise}."
+    return f"{ours} Planning with hindsight would {promise}.{_beyond_cash(table)}"
+
+
+def _beyond_cash(table: pd.DataFrame) -> str:
+    """Say what lost work and unserved load add to the answer, if a battery spares any."""
+    if "npv_with_assumed" not in table:
+        return ""
+    size, row = _best(table, "npv_with_assumed")
+    return (
+        f" That is cash alone. At the assumed values of lost work and unserved load, {size} spare a further "
+        f"{row['assumed_saving_per_year']:z,.0f} a year, and have the best NPV with it: {row['npv_with_assumed']:z,.0f}."
+    )
 
 
 def readable(table: pd.DataFrame, with_hindsight: bool = True) -> pd.DataFrame:
     """Best first, with hindsight's figure in brackets beside each."""
     table = table.sort_values("npv", ascending=False, kind="stable")
     shown = table[list(Size._fields)].map("{:,g}".format).set_axis(["kWh", "kW"], axis=1)
-    for column, (title, form) in FORMS.items():
+    for column in filter(table.__contains__, FORMS):
+        title, form = FORMS[column]
         ours, theirs = (
             table[name].map(form.format, na_action="ignore").astype(object).fillna("-")
             for name in (column, HINDSIGHT + column)
@@ -106,6 +121,11 @@ def _method(table: pd.DataFrame, terms: Terms, ageing: Ageing) -> Iterator[str]:
     ):
         yield "The best size is at the edge of those tried. Try others with --capacity-kwh and --power-kw."
     yield "In brackets is hindsight's figure, which is what tools that plan with perfect foresight would promise."
+    if any((table[HINDSIGHT + name] < table[name]).any() for name in ("npv", "npv_with_assumed") if name in table):
+        yield (
+            "Hindsight's NPV can be the lower one. Each is set against the same controller without a battery, and "
+            "hindsight gets more out of the site's other parts. It also lowers the whole cost, and not cash alone."
+        )
     yield (
         f"A battery costs {terms.cost_per_kwh:g} a kWh and {terms.cost_per_kw:g} a kW, less an incentive of "
         f"{terms.incentive_share:.0%}, and {terms.upkeep_share:.1%} of that cost a year in upkeep. Savings grow by "

@@ -12,7 +12,7 @@ from dc_agents.report.fitted import fitted_rows
 from dc_agents.report.page import number, page
 from dc_agents.report.setting import what_was_tested
 from dc_agents.scoring.play import BLINDNESSES
-from dc_agents.scoring.scoreboard import NOTHING_TO_SAVE, TOO_LITTLE_DATA, Scoreboard
+from dc_agents.scoring.scoreboard import NO_LOAD, NOTHING_TO_SAVE, TOO_LITTLE_DATA, Scoreboard
 from dc_envs.data.datasets.catalogue import credit_for
 from dc_envs.registry import env_type
 
@@ -108,7 +108,7 @@ def caveats(board: Scoreboard) -> list[str]:
     if not board.has_oracle:
         notes.append(f"{board.task.why_no_oracle} Leads are in money.")
     elif not board.can_save:
-        notes.append(NOTHING_TO_SAVE)
+        notes.append(NO_LOAD if board.has_no_load else NOTHING_TO_SAVE)
     if not board.has_intervals:
         notes.append(TOO_LITTLE_DATA)
     if trace.generated:
@@ -259,7 +259,7 @@ def run_page(
         "Configuration": yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
     }
     return page(
-        config["name"],
+        config["env"]["id"] if config["name"] == "v1" else config["name"],
         answer,
         [*failed, *doubts, *caveats(board), *about, method(drawing)],
         table,

@@ -43,7 +43,8 @@ def _equipment(task: AnyTask, part: Part) -> str:
     if isinstance(part, Cooling):
         return f"{part.settings.plant}-cooled chillers with a tank for {part.settings.tank_kwh:,.0f} kWh of cold"
     if isinstance(part, Throttle):
-        return f"a cap that can cut the IT load by {part.pieces['cut'][0]:.0%}"
+        worth = f"whose work is worth {part.value_per_own_mwh:,.0f} a MWh of their own load"
+        return f"a cap that can cut the IT load by {part.pieces['cut'][0]:.0%}, on GPUs {worth}"
     if isinstance(part, Generator):
         permit = f", permitted {part.settings.hours_per_year:g} hours a year" if part.has_permit else ""
         return f"a {part.settings.fuel} generator of {part.settings.most_kw:,.0f} kW{permit}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dc_agents.report.charts import Chart, Drawing, legend, panels
-from dc_agents.scoring.cycles import ASSUMED, is_unpriced
+from dc_agents.scoring.cycles import assumed_ageing, is_unpriced
 from dc_agents.scoring.scoreboard import Scoreboard
 
 BINS = 8
@@ -16,7 +16,8 @@ def remarks(board: Scoreboard) -> Iterator[str]:
         setting = "env.parts.NAME.ageing" if board.task.problem == "facility" else "env.ageing"
         yield (
             'Wear is not priced, so the savings leave it out. "unpriced wear" is what the cycles would use up of LFP cells '
-            f"at {ASSUMED.replacement_per_kwh:g} a kWh. To price it, pass --set {setting}=lfp (or nmc, or lead_acid)."
+            f"at {assumed_ageing(board.task).replacement_per_kwh:g} a kWh. "
+            f"To price it, pass --set {setting}=lfp (or nmc, or lead_acid)."
         )
 
 

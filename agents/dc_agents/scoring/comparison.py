@@ -8,7 +8,7 @@ import pandas as pd
 
 from dc_agents.scoring.entries import check_spaces, is_pair, policy_and_wrappers, sees_the_bare_env
 from dc_agents.scoring.play import Played, as_policy, play
-from dc_agents.scoring.scoreboard import NOTHING_TO_SAVE, Scoreboard
+from dc_agents.scoring.scoreboard import NO_LOAD, NOTHING_TO_SAVE, Scoreboard
 from dc_agents.scoring.site_scores import SiteScores
 from dc_agents.scoring.trials import check_costs_are_the_envs
 from dc_agents.scoring.wrappers import Wrappers
@@ -49,11 +49,14 @@ def play_entry(task: AnyTask, windows: Array, name: str, entry: Any, given: Wrap
 
 
 def _scoreboard(task: AnyTask, policies: Mapping[str, Any], wrappers: Wrappers) -> Scoreboard:
-    split: Split = task.config.split if "split" in task.config.model_fields_set else "test"
+    is_asked_for = "split" in task.config.model_fields_set
+    split: Split = task.config.split if is_asked_for else "test"
+    if not (is_asked_for or task.splits["test"]) and task.splits["validation"]:  # a benchmark holds the test rows out
+        split = "validation"
     windows = task.timeline.windows(split)
     if not len(windows):
         raise InputError("The trace is too short for a test split. Use a longer one, or split='all'.")
-    if split != "test":
+    if split != "test" and is_asked_for:
         first, last = task.timeline.stamp(windows[0, 0]), task.timeline.stamp(windows[-1, 1] - 1)
         warnings.warn(
             f"The env was made with split={split!r}, so these are the scores of {first:%Y-%m-%d} to {last:%Y-%m-%d}: "
@@ -112,7 +115,9 @@ def compare(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
     if wrappers.sites:
         return _compare_by_site(wrappers.sites, policies, wrappers)
     board = _scoreboard(wrappers.task, policies, wrappers)
-    if board.has_oracle and not board.can_save:
+    if board.has_no_load:
+        warnings.warn(NO_LOAD, stacklevel=2)
+    elif board.has_oracle and not board.can_save:
         raise InputError(" ".join([*board.doubts(), NOTHING_TO_SAVE]))
     for doubt in board.doubts():
         warnings.warn(doubt, stacklevel=2)

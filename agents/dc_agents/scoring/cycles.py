@@ -13,7 +13,11 @@ from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.problems.task import AnyTask
 
 HOURS_A_YEAR = 8766
-ASSUMED = Ageing(chemistry="lfp")  # where `ageing` is not set
+
+
+def assumed_ageing(task: AnyTask) -> Ageing:
+    """Return the cells that are assumed where `ageing` is not set."""
+    return Ageing(chemistry="lfp").in_currency(task.config.currency_per_dollar)
 
 
 class Cycles(NamedTuple):
@@ -23,10 +27,11 @@ class Cycles(NamedTuple):
     depths: Array  # shares of the capacity
     counts: Array  # 1 for a whole cycle, and 0.5 for a half
     years: float
+    assumed: Ageing  # where the battery's settings have none
 
     @property
     def ageing(self) -> Ageing:
-        return self.settings.ageing or ASSUMED
+        return self.settings.ageing or self.assumed
 
     @property
     def life_used(self) -> Array:
@@ -40,7 +45,7 @@ class Cycles(NamedTuple):
     def unpriced_cost(self) -> float:
         if not is_unpriced(self.settings):
             return 0.0
-        return self.life_used.sum() * ASSUMED.replacement_per_kwh * self.settings.capacity_kwh
+        return self.life_used.sum() * self.assumed.replacement_per_kwh * self.settings.capacity_kwh
 
 
 def is_unpriced(settings: BatterySettings) -> bool:
@@ -67,7 +72,7 @@ def cycles_of(task: AnyTask, episodes: list[Array]) -> Iterator[Cycles]:
                 shares = [(np.r_[path[:, j], path[-1, j]] / settings.capacity_kwh).tolist() for path in paths]
                 found = [(depth, count) for share in shares for depth, _, count, *_ in rainflow.extract_cycles(share)]
                 depths, counts = np.reshape(found, (-1, 2)).T
-                yield Cycles(settings, depths, counts, years)
+                yield Cycles(settings, depths, counts, years, assumed_ageing(task))
 
 
 def wear_measures(batteries: list[Cycles]) -> dict[str, float]:

@@ -5,6 +5,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from numbers import Real
 from typing import Any
 
@@ -114,7 +115,7 @@ def _infos(steps: list[Transition]) -> dict[str, Any]:
 
 
 class _OnTheBareEnv:
-    """A baseline inside any wrappers of observations."""
+    """A baseline inside any wrappers of observations, on an env that takes its orders as they are."""
 
     def __init__(self, name: str, env: gym.Env[Any, Any]) -> None:
         self.policy, self.batch = make_policy(name, env.unwrapped), batch_of(env)
@@ -130,6 +131,8 @@ def _reference_scores(env: gym.Env[Any, Any], wrappers: Wrappers, seeds: range) 
     if wrappers.sites or wrappers.task.why_no_oracle or env.action_space != env.unwrapped.action_space:
         warnings.warn("idle and oracle cannot play this env, so the dataset has no reference scores.", stacklevel=3)
         return {}
+    core = env.unwrapped
+    env = deepcopy(env, {id(core): core.over(wrappers.task.taking_orders())})  # type: ignore[attr-defined]
     scores = {}
     for key, name in (("ref_min_score", "idle"), ("ref_max_score", "oracle")):
         policy = _OnTheBareEnv(name, env)

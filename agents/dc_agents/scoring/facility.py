@@ -5,17 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 
 from dc_envs.core.records import Array
+from dc_envs.parts.backlog.part import Backlog
 from dc_envs.parts.cooling.part import Cooling
+from dc_envs.parts.part import Part
 from dc_envs.parts.throttle import Throttle
 from dc_envs.problems.facility.task import FacilityTask
 
 
+def own_kw(part: Part, info: Mapping[str, Array]) -> Array:
+    """Return, by step, what a part adds to an idle site's load by itself."""
+    name = part.fields.public_name
+    if isinstance(part, Backlog):
+        return (info[name("served_kwh")] - info[name("arrived_kwh")]) / part.rules[0].hours
+    return info[name("shifted_kw" if isinstance(part, Cooling) else "kw")]
+
+
 def moved_kw(task: FacilityTask, info: Mapping[str, Array], rows: slice) -> dict[str, Array]:
-    """By part, what it adds to an idle site's draw. The cooling that a cap makes needless counts for the throttle."""
+    """By part, what it adds to an idle site's draw. The cooling of the IT load that a part moves counts for it."""
     moved = {}
     for name, part in task.by_name.items():
-        moved[name] = kw = info[f"{name}_shifted_kw" if isinstance(part, Cooling) else f"{name}_kw"]
-        if isinstance(part, Throttle) and task.cooling:
+        moved[name] = kw = own_kw(part, info)
+        if isinstance(part, Throttle | Backlog) and task.cooling:
             moved[name] = kw + task.cooling.resting_kw(kw, task.cooling.rows["kw_per_kw"][rows])
     return moved
 

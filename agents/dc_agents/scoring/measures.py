@@ -98,6 +98,8 @@ def facility_measures(task: AnyTask, info: Info) -> dict[str, float]:
             measured["lost_work_hours"] = (1 - throughput).sum() * task.hours
     if task.generators or task.own:
         measured["emissions_kg"] = info["emissions_kg"].sum()
+    for own in task.own:
+        measured |= {name: info[name].sum() for name in map(own.fields.public_name, ["cost", *own.info])}
     return measured | generator_measures(task, info) if task.generators else measured
 
 

@@ -10,6 +10,7 @@ from dc_agents.scoring.cycles import Cycles, cycles_of, wear_measures
 from dc_agents.scoring.intervals import FEWEST_BLOCKS, Estimate, share_of
 from dc_agents.scoring.measures import measures
 from dc_agents.scoring.play import BLINDNESSES, Played
+from dc_agents.scoring.reach import doubts_about_reach
 from dc_baselines.rollout import episode_costs
 from dc_envs.core.fields import COST, SETTLEMENT
 from dc_envs.core.records import Array
@@ -22,6 +23,7 @@ YARDSTICKS = ("idle", "oracle", "constant", "random")  # they are no controllers
 TOO_LITTLE_DATA = (
     "The test has under three days or billing periods. That is too little for an interval, so no lead is claimed."
 )
+NO_LOAD = "There are no scores, since the site has no load and cannot export. Add a demand column, or set export_kw."
 NOTHING_TO_SAVE = (
     "Nothing can be saved in this set-up: even hindsight costs as much as doing nothing, so scores are undefined. "
     "Check that there is demand or export, a battery or other freedom, and a price that varies."
@@ -40,7 +42,11 @@ class Scoreboard:
         self.has_oracle = "oracle" in runs
         self.idle_cost = self.cost("idle")
         self.possible = self.idle_cost - self.cost("oracle") if self.has_oracle else np.nan
-        self.can_save = self.possible > 1e-9 * max(abs(self.idle_cost), 1)
+        rows = slice(task.timeline.row_of(windows[0, 0]), task.timeline.row_of(windows[-1, 1]))
+        self.has_no_load = task.has_nothing_to_save(
+            rows
+        )  # then only the settling of stored energy tells policies apart
+        self.can_save = not self.has_no_load and self.possible > 1e-9 * max(abs(self.idle_cost), 1)
         self.blocks, self.block_starts = self._blocks()
 
     def _blocks(self) -> tuple[str, Array]:
@@ -125,7 +131,11 @@ class Scoreboard:
                 "The test holds no whole period of the system's peaks, so their charge is no true bill: a period that "
                 "began before the test is left out, and one that it begins is charged in full. Test on whole periods."
             )
-        return doubts
+        return doubts + self._doubts_about_reach
+
+    @cached_property
+    def _doubts_about_reach(self) -> list[str]:
+        return doubts_about_reach(self.task, self.windows, self.info("idle"))
 
     def lead(self, name: str, over: str) -> Estimate:
         """Both meet the same blocks, so this interval is far narrower than either score's own."""

@@ -49,7 +49,7 @@ class ChanceConstrained(Operator):
     def daily(self, seen: View, days: TwoDays) -> tuple[Array, Array]:
         task, config, weight = self.task, self.task.config, 1 / self.count
         net_kw = days.demand + task.workload.draw_kw(0, days.load) - days.solar
-        outlook = Outlook(1.0, net_kw, days.price, seen.get("carbon_levy")[0], seen.reference_price[0])
+        outlook = Outlook(1.0, net_kw, days.price, self.far.levies(seen)[0, :48], seen.reference_price[0])
         horizon = Horizon(outlook, weight=weight)
         program = horizon.program
 

@@ -87,9 +87,7 @@ class Operator(MPC[DataCenterTask]):
 
     def on_top(self, seen: View, hours: int) -> Array:
         """By env and coming hour, what the site pays for a MWh beside the real-time market's price."""
-        if self.far.has_tariff:
-            return self.far.on_top(seen, np.ones((len(seen), hours)))
-        return seen.get("carbon_levy")[:, None]
+        return self.far.rates(seen, np.ones((len(seen), hours))) + self.far.levies(seen)[:, :hours]
 
     def two_days(self, seen: View) -> TwoDays:
         """The forecasts, plus their errors on training days at this hour, centred."""
@@ -132,6 +130,6 @@ class Operator(MPC[DataCenterTask]):
     def extend(self, horizon: Horizon, seen: View, i: int) -> None:
         if self.day_ahead:
             ahead = np.r_[seen.day_ahead_price[i], seen.day_ahead_prices[i, :24]]
-            for_system_peaks = horizon.outlook.levy - seen.get("carbon_levy")[i]
-            real_time = horizon.outlook.price - self.on_top(seen, len(ahead))[i] - for_system_peaks
+            rates = self.forecast.rates(seen, np.ones((len(seen), len(ahead))))[i]
+            real_time = horizon.outlook.price - horizon.outlook.levy - rates
             use_commitments(horizon, horizon.grid, real_time, ahead, self.committed[i])

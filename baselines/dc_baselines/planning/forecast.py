@@ -188,6 +188,23 @@ class Forecast:
         return path.reshape(len(path), *self.field.shape, -1)
 
 
+class LevyForecast(Forecast):
+    """The carbon levy. Its history is not observed, but is what the price's history has beyond the market's own."""
+
+    def __init__(self, task: AnyTask, days: int = 1) -> None:
+        own_history = "day_ahead_price_history" if task.config.price_is_day_ahead else "market_price_history"
+        has_levy_in_price = own_history in task.layout.fields or "energy_rate" in task.layout.fields
+        self.market_history = own_history if has_levy_in_price else None
+        super().__init__(task, "carbon_levy", days)
+
+    def inputs(self, seen: View) -> Array:
+        if self.market_history is None:
+            return super().inputs(seen)
+        history = seen.price_history - seen.get(self.market_history).reshape(len(seen), -1)
+        scale = self.deviation + 1e-3 * seen.price_spread[:, None]
+        return np.concatenate([((history - self.mean) / scale)[:, None], super().inputs(seen)], axis=2)
+
+
 def soft_clip(values: Array, knee: float | None) -> Array:
     """Linear up to about `knee`, and logarithmic beyond; unchanged without one."""
     return knee * np.arcsinh(values / knee) if knee else values

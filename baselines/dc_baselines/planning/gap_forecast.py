@@ -4,6 +4,8 @@ A battery that pays for its wear earns on spikes alone. The ridge forecast clips
 announces them, so in such a market this plain forecast does better.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dc_envs.core.layout import View
@@ -16,11 +18,12 @@ TRIALS, TRIAL_DAYS = 16, 2
 class FadingGap:
     """A `Forecaster` of the price, for blocks of these `hours` after the present step."""
 
-    def __init__(self, hours: Array) -> None:
+    def __init__(self, hours: Array, levies: Callable[[View], Array]) -> None:
+        self.levies = levies
         self.gap_left = GAP_LEFT_AFTER_AN_HOUR ** np.cumsum(hours)
 
     def __call__(self, seen: View) -> Array:
-        ahead = seen.day_ahead_prices[:, : len(self.gap_left)] + seen.get("carbon_levy")[:, None]
+        ahead = seen.day_ahead_prices[:, : len(self.gap_left)] + self.levies(seen)[:, 1:]
         gap = seen.price - seen.get("carbon_levy") - seen.day_ahead_price
         return np.column_stack([seen.price, ahead + gap[:, None] * self.gap_left])
 

@@ -26,8 +26,8 @@ from dc_envs.problems.site import AnyMeteredTask
 # under. The prices and limits that it was made for follow.
 STEPS_LEFT, POWER, LIMIT, TERMS = range(4)
 MOST_HOURS = 4
-SAME_PRICE, SAME_KW = 0.01, 0.5
-NO_CHANCE_OF_A_PEAK = 1.0  # an expected charge, per MWh
+SAME_PRICE, SAME_KW = 0.01, 0.5  # prices are in dollars per MWh
+NO_CHANCE_OF_A_PEAK = 1.0  # an expected charge
 Plans = Callable[[View, Iterable[int]], Iterable[Sketch]]
 TERM_FIELDS = ("price", "export_price", "grid_limit_kw", "grid_limit_ahead_kw", "grid_limit_ahead")
 
@@ -42,7 +42,7 @@ class HeldPlan:
     def _terms(self, seen: View, rates: Array) -> Array:
         """By env, the prices and limits whose change calls for a new plan."""
         others = [getattr(seen, name).reshape(len(seen), -1) for name in TERM_FIELDS if name in seen.layout.fields]
-        return np.concatenate([rates, *others], axis=1)
+        return np.concatenate([rates, *others], axis=1) / self.task.config.currency_per_dollar
 
     def act(self, seen: View, plans: Plans) -> Array:
         task, memory, rates = self.task, seen.memory, present_rates(self.task, seen)
@@ -89,21 +89,21 @@ class FollowedPlan:
     def act(self, seen: View, plans: Plans) -> Array:
         kept = seen.memory.reshape(len(seen), self.steps, -1)  # a view
         may_follow, price, net_kw = kept[:, 0, :3].T
-        is_as_planned = np.abs(seen.price - price) < SAME_PRICE
+        is_as_planned = np.abs(seen.price - price) < SAME_PRICE * self.task.config.currency_per_dollar
         is_as_planned &= np.abs(seen.demand_kw - seen.solar_kw - net_kw) < SAME_KW
         has_news = np.abs(seen.hour - PUBLICATION_HOUR) < SLACK_HOURS
         due = ((may_follow == 0) | ~is_as_planned | has_news).nonzero()[0]
         if len(due):
             for env, sketch in zip(due, plans(seen if len(due) == len(seen) else seen.rows(due), due)):
-                self._keep(sketch, seen.get("carbon_levy")[env], kept[env])
+                self._keep(sketch, kept[env])
         actions = kept[:, 0, 3:].copy()
         kept[:, :-1], kept[:, -1] = kept[:, 1:].copy(), 0.0
         return actions
 
-    def _keep(self, sketch: Sketch, carbon_levy: float, kept: Array) -> None:
+    def _keep(self, sketch: Sketch, kept: Array) -> None:
         outlook, steps = sketch.plan.horizon.outlook, self.steps
-        for_peaks = outlook.levy - carbon_levy + np.zeros(len(outlook.price))
-        kept[:, 0] = for_peaks[: 2 * steps].max() < NO_CHANCE_OF_A_PEAK
+        for_peaks = outlook.levy + np.zeros(len(outlook.price))  # there is no carbon price
+        kept[:, 0] = for_peaks[: 2 * steps].max() < NO_CHANCE_OF_A_PEAK * self.task.config.currency_per_dollar
         kept[:, 1] = (outlook.price - for_peaks)[:steps]
         kept[:, 2] = outlook.net_kw[:steps]
         kept[:, 3:] = sketch.plan.actions(sketch.solution)[:steps]

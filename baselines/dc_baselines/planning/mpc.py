@@ -8,6 +8,7 @@ There are two fast paths. For a lone battery without demand charges, a dynamic p
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -69,7 +70,8 @@ class MPC(Planner[S]):
         if task.has_demand_charges:
             return HeldPlan(task, task.lone_battery) if task.lone_battery else None
         has_own_parts = any(isinstance(part, OwnPart) for part in task.parts)  # their columns may hold surprises
-        is_foreseen = task.config.price_is_day_ahead and len(task.meter.connections) == 1 and not has_own_parts
+        knows_prices = task.config.price_is_day_ahead and not task.config.carbon_price_per_tonne
+        is_foreseen = knows_prices and len(task.meter.connections) == 1 and not has_own_parts
         return (
             FollowedPlan(task)
             if is_foreseen and not self._uses_dynamic_program and not task.config.draw_limit
@@ -90,7 +92,7 @@ class MPC(Planner[S]):
         for half in filter(len, (windows[::2], windows[1::2])):
             forecast.chosen_price = Forecast(task, "price", without=half)
             ridge_cost += costs_of(task, self, half).sum()
-        forecast.chosen_price = FadingGap(forecast.price.hours)
+        forecast.chosen_price = FadingGap(forecast.price.hours, forecast.levies)
         self.notes["price forecast"] = "the fading gap"
         if costs_of(task, self, windows).sum() >= ridge_cost:
             forecast.chosen_price = forecast.price
@@ -150,6 +152,15 @@ class MPC(Planner[S]):
         if not any(part._runs_at_a_price for part in self.task.by_name.values()):
             return 1.0
         return min(max(hours_left(self.task, seen)[i] / 24, 1.0), MOST_DAYS_TO_HOLD)
+
+    @contextmanager
+    def told_of_limits(self, limits_kw: Array) -> Iterator[None]:
+        """Plan within these grid limits meanwhile. They are by step, from the present one on."""
+        self.forecast.told_limits_kw = limits_kw
+        try:
+            yield
+        finally:
+            self.forecast.told_limits_kw = None
 
     def extend(self, horizon: Horizon, seen: View, i: int) -> None:
         """For problems that add to the program."""

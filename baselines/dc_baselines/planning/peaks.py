@@ -22,7 +22,7 @@ BAD_DAY = 2.0  # standard errors above the forecast
 # For a kWh and an hour, as shares of the energy's price:
 SHORTFALL_COST = 0.2
 FULLNESS_WORTH = 0.002  # it breaks ties
-LEAST_PRICE = 10.0  # per MWh
+LEAST_PRICE = 10.0  # in dollars per MWh
 IS_NEXT_PERIOD = np.array([False, True])[:, None, None]
 
 
@@ -109,12 +109,12 @@ def prepare_for_peaks(plan: SitePlan, excess_kw: Array) -> None:
     """`excess_kw` is the draw above the paid peaks on a bad day."""
     horizon, batteries = plan.horizon, plan.batteries
     for battery in batteries:
-        _keep_reserve(battery, excess_kw / len(batteries))
+        _keep_reserve(battery, excess_kw / len(batteries), LEAST_PRICE * plan.task.config.currency_per_dollar)
     for waiting_kwh in horizon.waiting_kwh:  # work that is left presses on later peaks
         horizon.program.pay(abs(float(horizon.outlook.value)) / 1000, waiting_kwh[-1:])
 
 
-def _keep_reserve(battery: BatteryPlan, excess_kw: Array) -> None:
+def _keep_reserve(battery: BatteryPlan, excess_kw: Array, least_price: float) -> None:
     """Make it dear to hold less energy than `excess_kw` would take.
 
     Without this, trading on energy prices empties the battery just before a peak that was not forecast."""
@@ -126,7 +126,7 @@ def _keep_reserve(battery: BatteryPlan, excess_kw: Array) -> None:
     for later in drop[:0:-1]:
         kwh = needed[-1] + later
         needed.append(0.0 if kwh < 0 else room if kwh > room else kwh)
-    per_kwh = max(abs(float(outlook.value)), LEAST_PRICE) / 1000
+    per_kwh = max(abs(float(outlook.value)), least_price) / 1000
     short = program.variables(len(drop), cost=SHORTFALL_COST * outlook.hours * per_kwh)
     program.constrain([(1, short), (1, level)], low=site["reserve_kwh"] + np.array(needed[::-1]))
     program.pay(-FULLNESS_WORTH * outlook.hours * per_kwh, level)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dc_baselines.planning.forecast import Forecast, Forecaster, hour_of
+from dc_baselines.planning.forecast import Forecast, Forecaster, LevyForecast, hour_of
 from dc_baselines.planning.system_peaks import PeakChances
 from dc_envs.core.layout import EnvView, View
 from dc_envs.core.records import Array, Numbers
@@ -80,6 +80,8 @@ class SiteForecast:
             task, "demand_kw", days, drifts=task.has_demand_charges, late=task.config.meter_delay_steps
         )
         self.solar = Forecast(task, "solar_kw", days, late=task.config.meter_delay_steps)
+        self.levy = LevyForecast(task, days) if "carbon_levy" in fields else None
+        self.told_limits_kw: Array | None = None  # by step from the present one, where a site's readings give them
         self.export = Forecast(task, "export_price", days) if "export_price" in fields else None
         self.columns = {
             name: Forecast(task, field, days, drifts=True) for name, field in task.fields_of_columns.items()
@@ -124,13 +126,17 @@ class SiteForecast:
         )
         return hours, overlap.clip(0) / hours[:, None]
 
+    def levies(self, seen: View) -> Array:
+        """Forecast the carbon levy, by env and block."""
+        return self.levy(seen) if self.levy else np.zeros((len(seen), len(self.hours)))
+
     def market_prices(self, seen: View) -> Array:
         """The trace's own price. Without a tariff it includes the carbon levy."""
         if self.has_tariff and self.price.name == "price":
             return np.zeros((len(seen), len(self.hours)))
         price = self.chosen_price(seen)
         if self.task.config.price_is_day_ahead:  # what has been published needs no forecast
-            levy = 0.0 if self.has_tariff else seen.get("carbon_levy")[:, None]
+            levy = self.levies(seen)[:, 1:] if self.levy and not self.has_tariff else 0.0
             price = self.with_published(seen, price, seen.day_ahead_prices + levy)
         return price
 
@@ -140,18 +146,22 @@ class SiteForecast:
         known = ends <= np.where(seen.hour > PUBLICATION_HOUR - 1e-4, 48, 24)[:, None] + 1e-4
         return np.column_stack([forecast[:, 0], np.where(known, ahead[:, : known.shape[1]], forecast[:, 1:])])
 
-    def on_top(self, seen: View, hours: Array) -> Array:
-        """What a tariff's rates and the levy add to `market_prices`."""
+    def rates(self, seen: View, hours: Array) -> Array:
+        """Return a tariff's energy rates for blocks of these `hours`."""
         if not self.has_tariff:
             return np.zeros((len(seen), 1))
-        rates = by_block(seen, self.task.hours, hours, seen.energy_rate, seen.energy_rates_ahead)
-        return rates + seen.get("carbon_levy")[:, None]
+        return by_block(seen, self.task.hours, hours, seen.energy_rate, seen.energy_rates_ahead)
+
+    def on_top(self, seen: View, hours: Array) -> Array:
+        """Return what a tariff's rates and the levy add to `market_prices`."""
+        rates = self.rates(seen, hours)
+        return rates + self.levies(seen)[:, : hours.shape[1]] if self.has_tariff else rates
 
     def __call__(self, seen: View) -> Expectation:
         hours, weights = self.blocks(seen)
         moved = partial(on_blocks, weights)
-        market, levy = moved(self.market_prices(seen)), seen.get("carbon_levy")[:, None]
-        price = market + self.on_top(seen, hours)
+        market, levy = moved(self.market_prices(seen)), moved(self.levies(seen))
+        price = market + self.rates(seen, hours) + levy if self.has_tariff else market
         discount: Array | float = 0.0
         if self.export:
             discount = price - levy - moved(self.export(seen))
@@ -171,7 +181,7 @@ class SiteForecast:
         """By env and block, or by env alone if nothing changes. A grid limit is expected to be as announced, or else
         as usual in an hour."""
         task = self.task
-        if len(task.meter.connections) == 1:
+        if len(task.meter.connections) == 1 and self.told_limits_kw is None:
             return task.connection[None].repeat(len(seen), axis=0)
         usual = task.connection[0].copy()
         limit_kw = usual["grid_limit_kw"]
@@ -180,7 +190,17 @@ class SiteForecast:
             usual["grid_limit_kw"] = np.inf
         for field, edges in announcements(task).items():
             limit_kw = self._as_announced(limit_kw, getattr(seen, field), edges, hours)
+        if self.told_limits_kw is not None:
+            limit_kw = np.minimum(limit_kw, self._lowest_told(self.told_limits_kw, hours))
         return changing(usual, limit_kw, discount)
+
+    def _lowest_told(self, limits_kw: Array, hours: Array) -> Array:
+        """Return each block's lowest limit among the steps that it overlaps; infinite beyond the last of them."""
+        starts, firsts = starts_of(hours)[..., None], np.arange(len(limits_kw)) * self.task.hours
+        overlaps = (firsts < starts + hours[..., None] - SLACK_HOURS) & (
+            firsts + self.task.hours > starts + SLACK_HOURS
+        )
+        return np.where(overlaps, limits_kw, np.inf).min(axis=2)
 
     def _as_announced(self, limit_kw: Array, announced_kw: Array, edges: Array, hours: Array) -> Array:
         """Each block gets the lowest of the announced limits that it overlaps. A cut that nobody announced lasts on."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dc_envs.core.linear import Linear
 from dc_envs.core.records import Array
 from dc_envs.core.solver import Solution
 from dc_envs.parts.battery.part import Battery
@@ -22,8 +23,11 @@ class Sketch(NamedTuple):
         horizon, solution = self.plan.horizon, self.solution
         outlook = horizon.outlook
         columns = {"hours": outlook.hours, "price": outlook.price - outlook.levy, "grid_kw": solution[horizon.grid]}
-        names = [name for name, part in self.plan.task.by_name.items() if isinstance(part, Battery)]
-        for name, battery in zip(names, self.plan.batteries):
-            columns[f"{name}_kw"] = battery.power(solution)
-            columns[f"{name}_level_kwh"] = solution[battery.level]
+        for name, part in self.plan.task.by_name.items():
+            ahead = self.plan.by_part[part]
+            if isinstance(part, Battery):
+                columns[f"{name}_kw"] = ahead.reports["battery_kw"].value(solution)
+                columns[f"{name}_level_kwh"] = ahead.reports["level_kwh"].value(solution)
+            else:
+                columns[f"{name}_kw"] = Linear.of(ahead.kw).value(solution)
         return {name: np.broadcast_to(values, horizon.shape) for name, values in columns.items()}

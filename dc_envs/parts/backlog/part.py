@@ -10,6 +10,7 @@ from dc_envs.core.arrays import Fields, scalars
 from dc_envs.core.config import Positive, Settings, Share
 from dc_envs.core.fields import named
 from dc_envs.core.layout import Field
+from dc_envs.core.linear import UNBOUNDED, Linear
 from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges
 from dc_envs.data.trace import Trace
@@ -37,6 +38,7 @@ class Backlog(Part):
         max_load_kw, highest_kw = settings.max_load_kw or np.inf, trace.get("demand").max()
         if highest_kw > max_load_kw:
             raise InputError(f"The demand reaches {highest_kw:,.1f} kW, above max_load_kw={max_load_kw:g}. Raise it.")
+        self.max_load_kw = max_load_kw
         scale = 6 * power_scale
         self.rules = BacklogRules.table(
             share=settings.deferrable_share, max_delay=self.max_delay, max_load_kw=max_load_kw, hours=trace.step_hours
@@ -85,6 +87,7 @@ class Backlog(Part):
         before = Waiting(float(ahead.first("backlog_kwh")), *self._earlier_demand(premises))
         work = BacklogPlan(ahead.horizon, self.rules[0], premises.demand_kw, before, premises.other_kw)
         ahead.kw = work.kw
+        ahead.reports["backlog_kwh"] = Linear([(1.0, work.backlog)], 0.0, 0.0, UNBOUNDED)
         ahead.act(run=work.actions)
 
     def _earlier_demand(self, premises: Premises) -> tuple[Array, Array]:

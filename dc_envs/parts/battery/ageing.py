@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from dc_envs.core.config import Amount, Positive, Settings
+from dc_envs.core.config import Money, Positive, Settings
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError, unknown
 from dc_envs.parts.curves import convex_corners
@@ -41,7 +41,7 @@ CHEMISTRIES = {
 class Ageing(Settings):
     chemistry: str | None = None
     cycle_life: dict[float, float] | None = None  # by depth
-    replacement_per_kwh: Amount = 150
+    replacement_per_kwh: Money = 150
     calendar_years: Positive | None = None
 
     @field_validator("cycle_life")

@@ -8,6 +8,7 @@ import numpy as np
 from dc_envs.core.arrays import Fields
 from dc_envs.core.config import Settings, each_value
 from dc_envs.core.layout import Field, View
+from dc_envs.core.linear import Linear
 from dc_envs.core.records import Array, Table
 from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.battery.ageing import SEGMENTS
@@ -120,7 +121,10 @@ class Battery(Part):
     def plan(self, ahead: Ahead) -> None:
         """It is a store of the horizon and no load, as it gives way to the connection."""
         stored = Stored(ahead.first("level_kwh"), ahead.first("segments_kwh") if self.segments else None)
-        ahead.act(share=self.add_to(ahead.horizon, stored, grid=self._grid_room(ahead, stored)).actions)
+        plan = self.add_to(ahead.horizon, stored, grid=self._grid_room(ahead, stored))
+        ahead.reports["battery_kw"] = Linear(plan.load.terms, 0.0, plan.load.least_kw, plan.load.most_kw)
+        ahead.reports["level_kwh"] = Linear([(1.0, plan.level)], 0.0, 0.0, self.cells[0].capacity_kwh)
+        ahead.act(share=plan.actions)
 
     def _grid_room(self, ahead: Ahead, stored: Stored) -> GridRoom | None:
         """None where its reserve is a fixed floor."""

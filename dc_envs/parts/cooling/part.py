@@ -130,6 +130,9 @@ class Cooling(Part):
         least_kw = resting.least - kw_per_kw * np.minimum(heat.least, settings.tank_kw)  # the plant then makes no cold
         most_kw = resting.most + kw_per_kw * most_flow_kw
         ahead.kw = Linear([*resting.terms, (kw_per_kw, flow)], resting.constant, least_kw, most_kw)
+        ahead.reports["heat_kw"] = heat
+        ahead.reports["cold_kw"] = heat + Linear([(1.0, flow)], 0.0, -settings.tank_kw, most_flow_kw)
+        ahead.reports["tank_kwh"] = Linear([(1.0, tank)], 0.0, 0.0, settings.tank_kwh)
         ahead.act(share=lambda solution: solution[flow] / max(settings.tank_kw, 1e-30))
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dc_envs.core.config import Amount, Config, Each, Names, Positive, Utilisation
+from dc_envs.core.config import IN_DOLLARS, Amount, Config, Each, Money, Names, Positive, Utilisation
 
 Distribution = Literal["coxian", "exponential", "uniform", "deterministic"]
 Dispatch = Literal["round_robin", "bernoulli", "shortest_queue"]
@@ -16,8 +16,8 @@ class RequestConfig(Config):
     work_scv: Each[Annotated[float, Field(ge=0, le=100)]] | None = None
     work_distribution: Distribution = "coxian"
     wait_limit_s: Each[Amount] = 180
-    late_cost: Each[Amount] = 0.001
-    switch_cost: Amount = 0.002
+    late_cost: Annotated[Each[Amount], IN_DOLLARS] = 0.001
+    switch_cost: Money = 0.002
     forecast: Literal["exact", "history"] = "exact"
     scale_arrivals: bool = False
     peak_load: Positive = 0.65

@@ -20,7 +20,7 @@ KWON_WORK = (20, 15.2381, 25, 17.619, 21), (1, 0.8887, 2.2, 1.335, 0.9501)  # me
 SCV_RANGES = {"coxian": (0.5, 100), "uniform": (0, 1 / 3), "exponential": (1, 1), "deterministic": (0, 0)}
 MOST_REQUESTS = 2e8  # in one interval
 MOST_QUEUE_PLACES = 50_000_000
-DEFAULT_PRICE = 60.0
+DEFAULT_PRICE = 60.0  # in dollars per MWh
 WorkMoments = tuple[ArrayLike, ArrayLike]  # the means and the SCVs of the classes' work
 
 
@@ -124,7 +124,9 @@ def energy_price(trace: Trace, config: RequestConfig) -> tuple[Array, Array, Arr
     """The price, its reference, a positive scale for it, and its features; a flat price has no history."""
     if "price" in trace.columns and config.price_per_mwh is not None:
         raise InputError("The trace has a price column and price_per_mwh is set too. Drop one of them.")
-    price = trace.get("price", DEFAULT_PRICE if config.price_per_mwh is None else config.price_per_mwh)
-    reference, spread = features.reference(price, trace.step_s)
-    seen = features.price_features(price, trace.step_s)
+    price = trace.get(
+        "price", DEFAULT_PRICE * config.currency_per_dollar if config.price_per_mwh is None else config.price_per_mwh
+    )
+    reference, spread = features.reference(price, trace)
+    seen = features.price_features(price, trace)
     return price, reference, np.maximum(np.abs(reference), spread), seen if "price" in trace.columns else seen[:-1]

@@ -38,6 +38,15 @@ class Calls(Settings):
         )
         return called.loc[hour].to_numpy()
 
+    def caveats(self, trace: Trace, test: range) -> list[str]:
+        """Warn of a test split that shares a year with earlier rows, since each year's hours are ranked together."""
+        if not (test and test.start) or trace.wall[test.start - 1].year != trace.wall[test.start].year:
+            return []
+        return [
+            f"Calls are ranked over each calendar year, and the test begins on {trace.wall[test.start]:%Y-%m-%d}. So the "
+            "test's system load moves the calls before it. To keep them apart, set test_start to 1 January."
+        ]
+
 
 class Outages(Settings):
     per_year: Annotated[float, Field(ge=0, le=1000)]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from dc_envs.core.layout import Feature, Field
 from dc_envs.core.records import Array
-from dc_envs.data.features import PRICE_SCALE
+from dc_envs.data.features import price_scale
 from dc_envs.parts.meter.billing import HOURS_A_MONTH, Billing
 from dc_envs.parts.meter.charges import FLAT
 from dc_envs.parts.meter.tiers import marginal_rates
@@ -39,23 +39,24 @@ def tariff_features(billing: Billing, with_export: bool) -> list[Feature]:
     ]
     if with_export:
         export = energy if tariff.sell is None else (rates.energy @ tariff.sell)[ahead]
-        features.append((Field("export_rate", "asinh", PRICE_SCALE), 1000 * billing.export_rate))
-        features.append((Field("export_rates_ahead", "asinh", PRICE_SCALE, hours), 1000 * export))
+        features.append((Field("export_rate", "asinh", price_scale(billing.trace)), 1000 * billing.export_rate))
+        features.append((Field("export_rates_ahead", "asinh", price_scale(billing.trace), hours), 1000 * export))
     if not billing.has_demand_charges:
         return features
 
     # Each row's marginal rate for every charge, in its own month and in the next.
     peak_kw = billing.usual_peak_kw[:, None]
+    rate_scale = DEMAND_RATE_SCALE * billing.trace.currency_per_dollar
     this_month = marginal_rates(billing.demand_tiers[billing.month], peak_kw)
     next_month = marginal_rates(billing.demand_tiers[(billing.month + 1) % 12], peak_kw)
     flat_rate = this_month[:, FLAT] / tariff.daily_peaks + billing.rate_through_tiers()
-    features.append((Field("demand_rate", "asinh", DEMAND_RATE_SCALE), flat_rate))
+    features.append((Field("demand_rate", "asinh", rate_scale), flat_rate))
     if billing.count > 1:
         shape = (billing.count - 1,)
         in_this_month = (months[ahead] == billing.month[:, None])[:, None]
         coming = np.where(in_this_month, this_month[:, 1:, None], next_month[:, 1:, None])
         coming *= rates.charges[ahead][..., 1:].transpose(0, 2, 1)
         now = (this_month * billing.charges)[:, 1:]
-        features.append((Field("period_demand_rates", "asinh", DEMAND_RATE_SCALE, shape), now))
-        features.append((Field("period_demand_rates_ahead", "asinh", DEMAND_RATE_SCALE, shape + hours), coming))
+        features.append((Field("period_demand_rates", "asinh", rate_scale, shape), now))
+        features.append((Field("period_demand_rates_ahead", "asinh", rate_scale, shape + hours), coming))
     return features

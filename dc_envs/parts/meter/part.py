@@ -50,7 +50,7 @@ class Meter(Part):
         days_ahead: int = 1,
         test: range = range(0),
     ) -> None:
-        self.config, self.trace = config, trace
+        self.config, self.trace, self.test = config, trace, test
         self.power_scale, self.days_ahead = power_scale, days_ahead
         idle_kw = trace.get("demand") + other_kw - trace.get("solar")
         self.billing = billing = self._billing(idle_kw)
@@ -67,7 +67,7 @@ class Meter(Part):
         levy = carbon * config.carbon_price_per_tonne / 1000
         buy, sell = self._prices()
         self._connect(buy - sell)
-        reference, spread = features.reference(buy + levy, trace.step_s)
+        reference, spread = features.reference(buy + levy, trace)
         self.signals = Signals.table(
             price=buy + levy,
             levy=levy,
@@ -163,7 +163,7 @@ class Meter(Part):
 
     def _features(self, buy: Array, levy: Array) -> list[Feature]:
         config, trace, step_s = self.config, self.trace, self.trace.step_s
-        seen = features.trace_calendar(trace) + features.price_features(buy + levy, step_s)
+        seen = features.trace_calendar(trace) + features.price_features(buy + levy, trace)
         for name in ("demand", "solar"):
             both = features.with_history(
                 Field(f"{name}_kw", "asinh", 2 * self.power_scale), self._as_read(trace.get(name)), step_s
@@ -174,7 +174,7 @@ class Meter(Part):
         elif "day_ahead_price" in trace.columns:
             seen += features.day_ahead_features(trace.columns["day_ahead_price"], trace, self.days_ahead)
         if config.carbon_price_per_tonne:
-            seen.append((Field("carbon_levy", "asinh", features.PRICE_SCALE), levy))
+            seen.append((Field("carbon_levy", "asinh", features.price_scale(trace)), levy))
         if "export_price" in trace.columns and config.export_kw:
             seen += features.with_history(
                 Field("export_price", "price", moves="apart"), trace.columns["export_price"], step_s
@@ -211,6 +211,8 @@ class Meter(Part):
 
     def caveats(self) -> list[str]:
         notes = self.system_peaks.caveats() if self.system_peaks else []
+        if self.config.calls:
+            notes += self.config.calls.caveats(self.trace, self.test)
         if not self.billing:
             return notes
         note = "Readings come late and there is no draw_limit, so nothing holds a surprise under the peak. Set draw_limit=True."

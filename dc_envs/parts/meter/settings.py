@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from dc_envs.core.config import Amount, Config
+from dc_envs.core.config import Amount, Config, Money
 from dc_envs.errors import InputError
 from dc_envs.parts.meter.calls import OUTAGE, Calls, Outages
 from dc_envs.parts.meter.coincident import CoincidentPeak
@@ -13,7 +13,7 @@ from dc_envs.parts.meter.tariffs.reading import checked_tariff
 
 class MeterConfig(Config):
     grid_limit_kw: Amount | None = None
-    unmet_price_per_mwh: Amount = 10_000
+    unmet_price_per_mwh: Money = 10_000
     export_kw: Amount = 0
     price_slope: Amount = 0
     demand_charge_per_kw: Amount = 0

@@ -16,6 +16,8 @@ from dc_envs.core.stepping import Display, show
 from dc_envs.core.timeline import Timeline
 from dc_envs.errors import InputError
 from dc_envs.parts.own.part import OwnPart
+from dc_envs.parts.own.reports import Reports
+from dc_envs.parts.part import Part
 
 ACTION, STATE, COLUMN, READING, DRAW, PAYMENT, REPORT, EMISSION = range(8)  # what a row of the bus holds
 LOAD = 0  # the first row, which has no link: the site's load before its generators and batteries
@@ -107,6 +109,7 @@ class SiteColumns(NamedTuple):
     reference: Array  # the reference price
     codings: Table[Coding]
     meter_info: np.record  # where the meter's fields are in `out`
+    parts: Sequence[Part]  # all of the site's, in the order in which they act
 
 
 def _links(own: OwnPart, site: SiteColumns, method: str) -> dict[str, Table[Link]]:
@@ -129,7 +132,7 @@ def _links(own: OwnPart, site: SiteColumns, method: str) -> dict[str, Table[Link
     return links | readings | {"kw": link(kind=READING, info=at["info"]["kw"])}
 
 
-def _now(rows: dict[str, Array], hours: float, load_kw: Array, method: str) -> Names:
+def _now(rows: dict[str, Array], hours: float, load_kw: Array, method: str, reports: Reports) -> Names:
     """What a part's `step` or `bill` is given, from its rows of the bus."""
 
     def group(prefix: str) -> dict[str, Array]:
@@ -141,7 +144,7 @@ def _now(rows: dict[str, Array], hours: float, load_kw: Array, method: str) -> N
         "action": Names("now.action", group("action.")),
         "trace": Names("now.trace", group("trace.")),
         "state": Names("now.state", {}, group("state.")),
-        "info": Names("now.info", {}, group("info.")),
+        "info": Names("now.info", {}, group("info."), reports),
     }
     if method == "step":
         return Names("now", given, {name: rows[name] for name in ("kw", "cost", "emissions_kg")})
@@ -160,10 +163,19 @@ class _Calls:
         links = np.concatenate([link for links in by_part for link in links.values()])
         bus = np.zeros((1 + len(links), len(clock)))
         self.load_kw, rows, hours = bus[LOAD], iter(bus[1:]), timeline.row_s / 3600
-        self.calls = [
-            (own, getattr(own.part, method), _now(dict(zip(names, rows)), hours, self.load_kw, method))
-            for own, names in zip(parts, by_part)
-        ]
+        self.calls = []
+        on_bus: dict[str, Array] = {}
+        for own, names in zip(parts, by_part):
+            own_rows = dict(zip(names, rows))
+            have_acted = site.parts.index(own) if method == "step" else len(site.parts)
+            reports = Reports(site.parts[:have_acted], site.parts[have_acted:], state)
+            reports.on_bus = dict(on_bus)
+            now = _now(own_rows, hours, self.load_kw, method, reports)
+            self.calls.append((own, getattr(own.part, method), now, reports))
+            for name, row in own_rows.items():
+                group, _, field = name.rpartition(".")
+                if group in ("state", "info") or (method == "step" and name in ("kw", "cost")):
+                    on_bus[own.fields.public_name(field)] = row
         table, load_at = np.column_stack([*site.trace.values(), site.reference]), int(site.meter_info["demand_kw"])
         self.gather = bound(_gather, links, table, bus, load_at, clock, state)
         reference = np.ascontiguousarray(site.reference)
@@ -173,7 +185,8 @@ class _Calls:
         if len(actions):
             self.gather(actions, obs, out)
             earlier = None
-            for own, call, now in self.calls:
+            for own, call, now, reports in self.calls:
+                reports.out = out
                 if earlier is not None and self.method == "step":
                     self.load_kw += earlier.kw
                 try:

@@ -86,9 +86,9 @@ class DayAheadTask(Task[DayAheadConfig]):
         def forecast(signal: Array) -> Array:
             return yesterday(0.3 * signal[by_clock] + 0.7 * features.trailing_mean(signal[by_clock], 7), signal[0])
 
-        reference, spread = (values[edges[1:] - 1] for values in features.reference(price, 3600))
+        reference, spread = (values[edges[1:] - 1] for values in features.reference(price, trace))
         reference = yesterday(reference, ahead[by_clock[0]].mean())
-        spread = yesterday(spread, 0.25 * abs(reference[0]) + 0.01)
+        spread = yesterday(spread, 0.25 * abs(reference[0]) + features.LEAST_SPREAD * trace.currency_per_dollar)
         expected_demand, expected_solar = forecast(demand), forecast(solar)
         net, most = np.maximum(expected_demand - expected_solar, 0), 2 * expected_demand + config.charge_kw
         self.signals = dynamics.Hour.table(
@@ -107,7 +107,7 @@ class DayAheadTask(Task[DayAheadConfig]):
         )
 
         seen = features.calendar(np.zeros(len(net)), np.asarray(trace.wall.day_of_week)[edges[:-1]])[1:]
-        seen += features.reference_features(reference, spread)
+        seen += features.reference_features(reference, spread, trace)
         prices = dict(
             day_ahead_prices=ahead[by_clock],
             price_history=yesterday(price[by_clock], ahead[by_clock[0]]),

@@ -77,7 +77,7 @@ def check_plan(task: FacilityTask, start: int, end: int, rival_cost: float) -> N
         fields = {"kw": ahead.kw, **ahead.states, "cost": ahead.cost}
         planned = {f"{own.name}_{field}": Linear.of(x).value(solution) for field, x in fields.items()}
         from_grid_kg = played["grid_kw"] * task.hours * task.signals["carbon"][start:end] / 1000
-        planned["emissions_kg"] = from_grid_kg + Linear.of(ahead.emissions_kg).value(solution)
+        planned["emissions_kg"] = from_grid_kg + sum(kg.value(solution) for kg in plan.horizon.emissions_kg)
         _require_same(
             task,
             start,

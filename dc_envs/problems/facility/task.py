@@ -15,6 +15,7 @@ from dc_envs.data.features import day_of_year, with_history
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError, listing
 from dc_envs.parts.battery.part import Battery
+from dc_envs.parts.battery.reserve import load_shares, rate_caveats
 from dc_envs.parts.battery.settings import BackupSettings
 from dc_envs.parts.cooling.part import Cooling
 from dc_envs.parts.cooling.plant import CoolingSettings
@@ -68,19 +69,20 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         return part
 
     def _resolve_reserves(self) -> None:
-        """From minutes to kWh, once, so that they hold on other rows too. The site's are shared by capacity."""
+        """From minutes to kWh, once, so that they hold on other rows too."""
         config = self.config
         batteries = {name: part for name, part in config.parts.items() if isinstance(part, BackupSettings)}
         if not (config.reserve_minutes or any(part.reserve_minutes for part in batteries.values())):
             return
-        capacity_kwh = sum(part.capacity_kwh for part in batteries.values())
-        if not capacity_kwh:
+        if not any(part.capacity_kwh for part in batteries.values()):
             raise InputError("reserve_minutes needs a battery to hold the reserve. Add one, or drop it.")
         plants = [self._made(name, part) for name, part in config.parts.items() if isinstance(part, CoolingSettings)]
-        highest_kw = float((self.trace.get("demand") + sum(cast(Cooling, plant).idle_kw for plant in plants)).max())
-        for name, part in batteries.items():
-            minutes = max(part.reserve_minutes, config.reserve_minutes * part.capacity_kwh / capacity_kwh)
-            batteries[name] = part.reserving(minutes, highest_kw)
+        highest_kw = self.highest_load_kw(sum(cast(Cooling, plant).idle_kw for plant in plants))
+        holders = [part for part in batteries.values() if config.reserve_minutes or part.reserve_minutes]
+        self.reserve_caveats = rate_caveats(holders, highest_kw)
+        shares = load_shares(list(batteries.values()), config.reserve_minutes, highest_kw).tolist()
+        for (name, part), share in zip(batteries.items(), shares):
+            batteries[name] = part.reserving(max(part.reserve_minutes, config.reserve_minutes * share), highest_kw)
         self.config = config.model_copy(update={"parts": config.parts | batteries, "reserve_minutes": 0.0})
 
     def build(self) -> None:
@@ -147,7 +149,13 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         hall = bound(dynamics.run_hall, tables, clock, *state)
         columns = {name: self.trace.columns[name] for part in self.own for name in part.columns}
         supply = bound(dynamics.run_supply, self.tables(state[1:]), clock, *state)
-        site = SiteColumns(columns, self.signals["reference"], self.arrays.codings, self.meter.fields.at[0]["info"])
+        site = SiteColumns(
+            columns,
+            self.signals["reference"],
+            self.arrays.codings,
+            self.meter.fields.at[0]["info"],
+            self.parts_in_order,
+        )
         steps, bills = (calls_of(method, self.own, site, self.timeline, clock, *state) for method in ("step", "bill"))
 
         def step(actions: Array, obs: Array, out: Array) -> int:

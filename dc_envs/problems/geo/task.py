@@ -91,7 +91,7 @@ class GeoTask(Task[GeoConfig]):
         self.battery = battery = Battery.at_sites(config, self.names)
         self.connection = connection_table(config.unmet_price_per_mwh)
         self.sites = Site.joined(battery.cells, self.connection)
-        transfer = self.per_site("transfer_cost_per_mwh", np.linspace(0, 6, count))
+        transfer = self.per_site("transfer_cost_per_mwh", np.linspace(0, 6, count) * config.currency_per_dollar)
         capacity = self.per_site("site_capacity_kw", NO_LIMIT)
         self.links = dynamics.Link.table(transfer=transfer, capacity=capacity, nearest=transfer.argsort(kind="stable"))
 
@@ -103,7 +103,7 @@ class GeoTask(Task[GeoConfig]):
         price = self.by_site("price") + levy
         # Stored energy displaces load from the cheapest site, so that site's price is the reference for all.
         delivered = price + transfer
-        reference, spread = features.reference(delivered.min(axis=1), self.step_s)
+        reference, spread = features.reference(delivered.min(axis=1), trace)
         cheapest, worth = delivered.argsort(axis=1, kind="stable"), reference[:, None] - transfer
         self.signals = dynamics.SiteRow.table(
             price=price, levy=levy, solar=solar, carbon=carbon, reference=worth, cheapest=cheapest
@@ -125,7 +125,7 @@ class GeoTask(Task[GeoConfig]):
         )
 
         premium = (delivered - delivered.min(axis=1, keepdims=True)) / spread[:, None]
-        seen = features.trace_calendar(trace) + features.reference_features(reference, spread)
+        seen = features.trace_calendar(trace) + features.reference_features(reference, spread, trace)
         seen += features.with_history(Field("price", "price", shape=(count,)), price, self.step_s)
         seen += [(Field("premium", "asinh", 1.0, (count,)), premium)]
         seen += features.with_history(Field("demand_kw", "asinh", self.power_scale), demand, self.step_s)

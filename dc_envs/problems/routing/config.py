@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeInt, model_validator
 
-from dc_envs.core.config import Amount, Each, Positive, Utilisation
+from dc_envs.core.config import IN_DOLLARS, Amount, Each, Positive, Utilisation
 from dc_envs.parts.fleet.settings import Distribution, RequestConfig
 
 Resources = list[tuple[Amount, Amount, Amount]] | None
@@ -13,7 +13,7 @@ Resources = list[tuple[Amount, Amount, Amount]] | None
 class RoutingConfig(RequestConfig):
     work_distribution: Distribution = "uniform"
     wait_limit_s: Each[Amount] = 40
-    late_cost: Each[Amount] = 0.0001
+    late_cost: Annotated[Each[Amount], IN_DOLLARS] = 0.0001
     peak_load: Positive = 0.4
     servers: Annotated[int, Field(ge=1, le=200)] = 4
     instance_seed: NonNegativeInt = 0

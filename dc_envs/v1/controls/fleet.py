@@ -67,7 +67,7 @@ def load_features(loads: Array, trace: Trace) -> list[Feature]:
 class FleetControl(Control):
     def __init__(self, fleet: Fleet, trace: Trace, orders: list[int], shown: tuple[str, ...] = ()) -> None:
         self.fleet, self.loads, count = fleet, fleet.seen_rates * fleet.service_s, len(orders)
-        self.idling_cost = fleet.draw_kw(1, 0) * trace.step_hours * DEFAULT_PRICE / 1000
+        self.idling_cost = fleet.draw_kw(1, 0) * trace.step_hours * DEFAULT_PRICE * trace.currency_per_dollar / 1000
         self.is_sticky = fleet.config.switch_cost > self.idling_cost
         known = [each for each in load_features(self.loads, trace) if each[0].name in shown or not shown]
         observed = readings(spare=count, queue=count)

@@ -25,7 +25,7 @@ LEVEL_IN_SCALE = 0.25
 
 
 def without_spikes(price: Array, trace: Trace) -> Array:
-    mean, spread = features.reference(price, trace.step_s)
+    mean, spread = features.reference(price, trace)
     return price.clip(mean - SPIKE * spread, mean + SPIKE * spread)
 
 
@@ -61,7 +61,7 @@ class Prices:
     charges: Array | None = None  # expected for the system's peak, now and in the coming hours
 
     def __post_init__(self) -> None:
-        self.reference, self.usual_spread = features.reference(without_spikes(self.now, self.trace), self.trace.step_s)
+        self.reference, self.usual_spread = features.reference(without_spikes(self.now, self.trace), self.trace)
         if self.charges is not None:
             self.now, self.expected = self.now + self.charges[:, 0], self.expected + self.charges[:, 0]
             self.coming = self.coming + self.charges[:, 1:]

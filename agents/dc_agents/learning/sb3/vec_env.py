@@ -3,7 +3,6 @@
 from collections import deque
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
@@ -14,7 +13,7 @@ from dc_envs.core.records import Array
 from dc_envs.core.render import SHOWN_STEPS, check_mode, render
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
-from dc_envs.registry import make_task_or_sites
+from dc_envs.registry import make_task_or_sites, spec_of
 from dc_envs.sites.sites import Sites
 
 
@@ -41,11 +40,13 @@ class BatchVecEnv(VecEnv):
         return self.task.spaces.shown(self.batch.observe())
 
     def _note_resets(self, which: Array) -> None:
-        for i in which if self.batch.site_values else ():
-            self.reset_infos[i] = site_info(self.batch, i)
+        read_info = self.task.arrays.info_reader()
+        for i, out in zip(which, self.batch.first_out(which)):
+            self.reset_infos[i] = read_info(out) | site_info(self.batch, i)
+            del self.reset_infos[i]["reward"]
         if self.config.time_in_info:
             for i, time in zip(which, self.batch.times()[which]):
-                self.reset_infos[i] = {"time": time, **site_info(self.batch, i)}
+                self.reset_infos[i]["time"] = time
 
     def _reset_one(
         self, i: int, seed: int | None = None, options: dict[str, Any] | None = None
@@ -139,7 +140,7 @@ def make_vec_env(
 
     The keywords are those of `gym.make`."""
     envs = BatchVecEnv(make_task_or_sites(env_id, **keywords), n_envs, render_mode)
-    registered_limit = gym.spec(env_id.removeprefix("dc_envs:")).max_episode_steps
+    registered_limit = spec_of(env_id).max_episode_steps
     envs.batch.time_limit = time_limit(registered_limit if max_episode_steps is None else max_episode_steps)
     if seed is not None:
         envs.seed(seed)

@@ -101,10 +101,10 @@ def _usual(market: Market, weekday: Array) -> dict[str, Array]:
     }
 
 
-def _centre_and_spread(price: Array, day: int) -> tuple[Array, Array]:
-    week = pd.Series(price).rolling(7 * day, min_periods=1)
+def _centre_and_spread(price: Array, trace: Trace) -> tuple[Array, Array]:
+    week = pd.Series(price).rolling(7 * trace.steps_a_day, min_periods=1)
     low, centre, high = (week.quantile(share).to_numpy() for share in (0.08, 0.5, 0.92))
-    return centre, (high - low) / 3 + 0.02 * np.abs(centre) + 0.01
+    return centre, (high - low) / 3 + 0.02 * np.abs(centre) + features.LEAST_SPREAD * trace.currency_per_dollar
 
 
 def _skills(market: Market, usual: Mapping[str, Array]) -> list[Array]:
@@ -136,7 +136,7 @@ def inputs_at(market: Market, rows: Array) -> Inputs:
     trace, price, count = market.trace, market.price, len(market.price)
     hours = np.r_[trace.hour, trace.hour[-1] + trace.step_hours * np.arange(1, day + 1)]
     weekday = np.r_[trace.wall.day_of_week, (trace.wall[-1].day_of_week + hours[count:] // 24) % 7].astype(int)
-    usual, (centre, spread) = _usual(market, weekday), _centre_and_spread(price, day)
+    usual, (centre, spread) = _usual(market, weekday), _centre_and_spread(price, trace)
     firsts, lengths = blocks_ahead(trace.step_s)
 
     expected = usual["lately"][:count] if market.day_ahead is None else market.day_ahead
