@@ -12,7 +12,7 @@ from dc_envs.errors import InputError, listing
 from dc_envs.sites.site import Site, identity_of
 from dc_envs.sites.variation import names_of
 
-SOURCE_KEYWORDS = {"traces", "trace_seed", "trace_days", "timezone", "step_minutes"}  # the loaded rows stand for them
+SOURCE_KEYWORDS = {"traces", "trace_days", "timezone", "step_minutes"}  # the loaded rows stand for them
 
 
 def _signals(trace: Trace) -> bytes:

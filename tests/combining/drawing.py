@@ -14,7 +14,7 @@ from dc_envs.parts.kinds import KINDS
 from dc_envs.registry import ENVIRONMENTS, env_type
 from dc_envs.sites.variation import Variation
 
-DAYS, TEST_START = 20, "2021-01-21"
+DAYS, TEST_START = 20, "2021-01-18"
 MOST_OPTIONS = 16  # in one combination
 NO_KEYWORDS = ("columns", "on")
 OWN_COLUMNS = {
@@ -60,7 +60,10 @@ def go_together(first, second):
 def table(seed=0):
     """Return every column that an option may ask for. The load is noisy from step to step."""
     trace = with_weather(site_trace(DAYS, 60, 0, True), 0, ["temperature", "humidity", "system_load"])
-    rows, rng = pd.DataFrame(trace.columns, trace.wall.rename("time")), np.random.default_rng(seed)
+    rows, rng = (
+        pd.DataFrame(trace.columns, trace.wall.rename("time") - pd.Timedelta(days=3)),
+        np.random.default_rng(seed),
+    )
     rows["demand"] *= rng.normal(1, 0.03, len(rows))
     rows["export_price"] = rows["price"] - 15
     rows["grid_limit"] = np.where((rows.index.day % 3 == 0) & rows.index.hour.isin([17, 18]), 1000.0, 3000.0)
@@ -94,6 +97,7 @@ class Combination(NamedTuple):
     def keywords(self, per_dollar=1):
         """Return all but `traces`. A facility always has a battery."""
         keywords, parts = {"test_start": TEST_START, "currency_per_dollar": per_dollar}, {"battery": {}}
+        keywords["episode_steps"] = 1 if problem_of(self.env_id) == "day_ahead" else 48
         for option in self.options:
             for name, value in in_currency(keywords_of(option), per_dollar).items():
                 if name == "parts":

@@ -27,8 +27,8 @@ TARIFF = {
 }
 OPTIONS = {
     # Every environment
-    "generated": dict(trace_days=20, trace_seed=3),
-    "short episodes": dict(episode_steps=3),
+    "generated": dict(trace_days=17, trace_seed=3),
+    "short episodes": dict(episode_steps=2),
     "bill as reward": dict(reward="cost"),
     "zone": dict(timezone="Europe/Berlin"),
     "half hours": dict(step_minutes=30),
@@ -39,7 +39,7 @@ OPTIONS = {
     "sites": dict(vary={"trace_seed": [1, 2, 3]}, pool_size=2, test_sites=[{"trace_seed": 4}]),
     "full observation": dict(observation="full"),
     "direct control": dict(direct_control=True),
-    "early end": dict(test_end="2021-01-23"),
+    "early end": dict(test_end="2021-01-20"),
     # The meter
     "solar": dict(columns=["solar"], on=(*METERED, "day_ahead")),
     "day-ahead prices": dict(columns=["day_ahead_price"], on=("storage", "deferrable", "facility")),

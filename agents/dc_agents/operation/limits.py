@@ -11,7 +11,6 @@ import numpy as np
 from dc_agents.operation.readings import Readings
 from dc_envs.core.batch import Batch
 from dc_envs.core.records import Array
-from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.meter.calls import AMPLE_KW, Outages
 from dc_envs.parts.part import Part
 from dc_envs.problems.site import AnyMeteredTask
@@ -102,6 +101,11 @@ class Trial:
             applied[self.entries(part)] = part.applied_action(action[self.entries(part)], _reported(part, out))
         return applied
 
+    def added_kw(self, action: Array) -> dict[str, float]:
+        """Return, by part, what its action adds to the load."""
+        [out] = self.outs(action[None])
+        return {name: part.added_kw(_reported(part, out)) for name, part in self.task.by_name.items()}
+
     def dispatch(self, action: Array) -> Dispatch:
         task, [out] = self.task, self.outs(action[None])
         parts = {
@@ -136,10 +140,12 @@ def within_limit(as_read: Trial, readings: Readings, action: Array, usual_margin
     high_load = as_read.under(readings, protects_itself=True, margin=margin)
     [out] = high_load.outs(action[None])
     action = high_load.applied(action, out)
-    at_high_load = high_load.dispatch(action)
-    expected = as_read.under(readings, protects_itself=True, margin=Margin(0.0, 0.0)).dispatch(action)
-
+    last_load = as_read.under(readings, protects_itself=True, margin=Margin(0.0, 0.0))
+    expected = last_load.dispatch(action)
     if high_load.task.arrays.info(out)["grid_kw"] < expected.limit_kw - SAME_KW:
         return expected
-    batteries = {name: expected.parts[name] for name, part in as_read.task.by_name.items() if isinstance(part, Battery)}
-    return expected._replace(parts=at_high_load.parts | batteries, shortfall_kw=at_high_load.shortfall_kw)
+
+    at_high_load, added_kw = high_load.dispatch(action), last_load.added_kw(action)
+    gives_more = [name for name, kw in high_load.added_kw(action).items() if kw < added_kw[name]]  # as a tank may
+    parts = expected.parts | {name: at_high_load.parts[name] for name in gives_more}
+    return expected._replace(parts=parts, shortfall_kw=at_high_load.shortfall_kw)

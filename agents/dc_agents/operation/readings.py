@@ -135,13 +135,15 @@ def _columns(task: AnyMeteredTask, trace: Trace) -> dict[str, Array]:
     return columns
 
 
-def _warn_of_unused(task: AnyMeteredTask, given: Trace) -> None:
+def _without_unused(task: AnyMeteredTask, given: Trace) -> Trace:
     if unused := [name for name in given.columns if name not in {*task.trace.columns, GRID, LIMIT}]:
         warnings.warn(
             f"The order takes no account of {listing(unused)} in the readings, which the env's trace lacks. Drop such "
             "columns, or make the env from a trace that has them.",
             stacklevel=4,
         )
+
+    return replace(given, columns={name: values for name, values in given.columns.items() if name not in unused})
 
 
 def _limits(task: AnyMeteredTask, given: Trace, trace: Trace, present: int) -> tuple[Array, int]:
@@ -229,7 +231,7 @@ def read_readings(task: AnyMeteredTask, table: Any, now: Any, doubts: Doubts) ->
     config, table, now = task.config, _latest_rows(task, table), _as_time(now, task.config.timezone)
     own = {name: None for name in task.trace.columns if signal_named(name) != name} | config.own_columns
     given = as_trace(table, config.timezone, {**own, GRID: GRID}, open_ended=True)
-    _warn_of_unused(task, given)
+    given = _without_unused(task, given)
     has_zone = given.first_utc is not None or (now is not None and now.tz is not None)
     given = _placed_in_time(given, config.timezone)
     _check_form(task, given)

@@ -85,7 +85,9 @@ class Backlog(Part):
     def plan(self, ahead: Ahead) -> None:
         premises = ahead.premises
         before = Waiting(float(ahead.first("backlog_kwh")), *self._earlier_demand(premises))
-        work = BacklogPlan(ahead.horizon, self.rules[0], premises.demand_kw, before, premises.other_kw)
+        work = BacklogPlan(
+            ahead.horizon, self.rules[0], premises.demand_kw, before, premises.other_kw, self.trace.currency_per_dollar
+        )
         ahead.kw = work.kw
         ahead.reports["backlog_kwh"] = Linear([(1.0, work.backlog)], 0.0, 0.0, UNBOUNDED)
         ahead.act(run=work.actions)

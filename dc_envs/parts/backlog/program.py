@@ -15,7 +15,9 @@ from dc_envs.core.solver import Solution
 from dc_envs.parts.backlog.step import BacklogRules
 from dc_envs.parts.horizon import Horizon
 
-FORCED_PRICE = 1e6  # per MWh that a deadline forces into a full hall, as it may where the demand is only forecast
+FORCED_PRICE = (
+    1e6  # dollars per MWh that a deadline forces into a full hall, as it may where the demand is only forecast
+)
 
 
 def work_action(run_kwh: Array, arrived_kwh: Array, backlog_kwh: Array) -> Array:
@@ -35,7 +37,13 @@ class BacklogPlan:
     """`other_kw` is further load that takes up room in the hall."""
 
     def __init__(
-        self, horizon: Horizon, rules: BacklogRules, demand_kw: Array, before: Waiting, other_kw: Numbers
+        self,
+        horizon: Horizon,
+        rules: BacklogRules,
+        demand_kw: Array,
+        before: Waiting,
+        other_kw: Numbers,
+        currency_per_dollar: float,
     ) -> None:
         program, shape, share = horizon.program, horizon.shape, rules["share"]
         self.before = before
@@ -51,7 +59,7 @@ class BacklogPlan:
         program.pay(horizon.worth_per_kwh, self.backlog[..., -1])
         if rules["max_load_kw"] < np.inf:
             room_kw = np.maximum(rules["max_load_kw"] - demand_kw - other_kw, 0.0)
-            forced = program.variables(shape, cost=FORCED_PRICE * horizon.mwh_per_kw)
+            forced = program.variables(shape, cost=FORCED_PRICE * currency_per_dollar * horizon.mwh_per_kw)
             program.constrain([(1, self.more_kw), (-1, forced)], high=room_kw)
 
         most_carried = np.concatenate([np.full((*shape[:-1], 1), before.kwh), most_waiting[..., :-1]], axis=-1)

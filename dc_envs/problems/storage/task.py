@@ -7,7 +7,7 @@ from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
 from dc_envs.data.markov import MarkovModel
 from dc_envs.data.trace import Trace
-from dc_envs.errors import InputError
+from dc_envs.errors import InputError, listing
 from dc_envs.problems.site import SiteTask
 from dc_envs.problems.storage import dynamics
 from dc_envs.problems.storage.config import StorageConfig
@@ -34,7 +34,7 @@ class StorageTask(SiteTask[StorageConfig]):
             trace = trace.adding({"solar": solar * wanted / max(solar[train].mean(), 1e-30)})
         if config.markov_levels:
             model = MarkovModel.fit(trace[train], config.markov_levels)
-            trace = model.sample(trace, config.trace_seed)
+            trace = self._with_needed_columns(model.sample(trace, config.trace_seed), trace)
         if not trace.get("demand").any() and not config.export_kw:
             warnings.warn(
                 "Nothing can be saved: the trace has no demand and export_kw is 0. "
@@ -42,6 +42,16 @@ class StorageTask(SiteTask[StorageConfig]):
                 stacklevel=2,
             )
         return trace
+
+    def _with_needed_columns(self, sample: Trace, recorded: Trace) -> Trace:
+        """Add the recorded columns that other keywords use, and that a Markov model does not sample."""
+        config = self.config
+        needed = [*config.own_columns, *(["carbon"] if config.carbon_price_per_tonne else [])]
+        needed += ["grid_limit"] if config.protects_itself or config.notice_hours else []
+        is_missing = recorded.columns.keys() - sample.columns.keys()
+        if unused := sorted(is_missing & {"grid_limit", "export_price"} - set(needed)):
+            warnings.warn(f"markov_levels samples a new trace, which leaves out {listing(unused)}.", stacklevel=2)
+        return sample.adding({name: recorded.columns[name] for name in needed if name in is_missing})
 
     def build(self) -> None:
         self.add_site()
