@@ -11,6 +11,7 @@ import numpy as np
 from dc_agents.operation.readings import Readings
 from dc_envs.core.batch import Batch
 from dc_envs.core.records import Array
+from dc_envs.parts.cooling.part import Cooling
 from dc_envs.parts.meter.calls import AMPLE_KW, Outages
 from dc_envs.parts.part import Part
 from dc_envs.problems.site import AnyMeteredTask
@@ -101,11 +102,6 @@ class Trial:
             applied[self.entries(part)] = part.applied_action(action[self.entries(part)], _reported(part, out))
         return applied
 
-    def added_kw(self, action: Array) -> dict[str, float]:
-        """Return, by part, what its action adds to the load."""
-        [out] = self.outs(action[None])
-        return {name: part.added_kw(_reported(part, out)) for name, part in self.task.by_name.items()}
-
     def dispatch(self, action: Array) -> Dispatch:
         task, [out] = self.task, self.outs(action[None])
         parts = {
@@ -145,7 +141,8 @@ def within_limit(as_read: Trial, readings: Readings, action: Array, usual_margin
     if high_load.task.arrays.info(out)["grid_kw"] < expected.limit_kw - SAME_KW:
         return expected
 
-    at_high_load, added_kw = high_load.dispatch(action), last_load.added_kw(action)
-    gives_more = [name for name, kw in high_load.added_kw(action).items() if kw < added_kw[name]]  # as a tank may
-    parts = expected.parts | {name: at_high_load.parts[name] for name in gives_more}
+    at_high_load, parts = high_load.dispatch(action), dict(expected.parts)
+    for name, part in as_read.task.by_name.items():
+        if isinstance(part, Cooling):  # a tank can give no more than the hall's heat, which rises with the load
+            parts[name] = {"tank_kw": min(parts[name]["tank_kw"], at_high_load.parts[name]["tank_kw"])}
     return expected._replace(parts=parts, shortfall_kw=at_high_load.shortfall_kw)

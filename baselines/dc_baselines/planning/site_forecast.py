@@ -16,6 +16,7 @@ from dc_envs.parts.horizon import Outlook
 from dc_envs.parts.meter.connection import changing
 from dc_envs.problems.site import AnyMeteredTask
 
+UNMET_DISCOUNT = 1e-3  # an hour. It breaks a tie in favour of serving the present load, since a cut may end early
 SLACK_HOURS = 1e-3  # the clock is observed in float32
 
 
@@ -192,7 +193,9 @@ class SiteForecast:
             limit_kw = self._as_announced(limit_kw, getattr(seen, field), edges, hours)
         if self.told_limits_kw is not None:
             limit_kw = np.minimum(limit_kw, self._lowest_told(self.told_limits_kw, hours))
-        return changing(usual, limit_kw, discount)
+        connections = changing(usual, limit_kw, discount + np.zeros(hours.shape))
+        connections["unmet_price_per_mwh"] *= 1 - UNMET_DISCOUNT * starts_of(hours)
+        return connections
 
     def _lowest_told(self, limits_kw: Array, hours: Array) -> Array:
         """Return each block's lowest limit among the steps that it overlaps; infinite beyond the last of them."""
