@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from dc_baselines.planning.forecast import Forecast
-from dc_baselines.planning.sketch import Sketch
+from dc_baselines.planning.solved_plan import SolvedPlan
 from dc_baselines.rollout import candidate_costs, costs_of
 from dc_envs.core.layout import View
 from dc_envs.core.program import Program
@@ -106,9 +106,9 @@ class Planner(Policy[T]):
     def __init__(self, task: T) -> None:
         super().__init__(task)
         self._solvers: dict[int, Solver] = {}
-        self.latest: Sketch | None = None  # the last plan made, where a planner keeps it
+        self.latest: SolvedPlan | None = None  # the last plan made, where a planner keeps it
 
-    def sketch(self, seen: View) -> Sketch | None:
+    def latest_plan(self, seen: View) -> SolvedPlan | None:
         """The plan behind the action that it has just given for one env."""
         return self.latest
 

@@ -46,7 +46,7 @@ class Translated(Policy[AnyTask]):
         direct = View(self.direct.task.layout, self._direct_observations(seen.obs), seen.memory)
         orders = self.direct.actions(direct)
         seen.memory = direct.memory
-        return self.task.express(seen, orders.astype(float))
+        return self.task.action_for_orders(seen, orders.astype(float))
 
 
 def for_env(policy: Policy[Any], batches: list[Batch]) -> Policy[Any]:

@@ -85,6 +85,10 @@ class CodeCache(FunctionCache):
         checksum = source_checksum(function.__module__.partition(".")[0])
         self._cache_file = CodeFiles(self.cache_path, self._impl.filename_base, checksum)
 
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[object, ...]:
+        """Return the argument types and the processor. The function's name and the checksum stand for its code."""
+        return signature, codegen.magic_tuple()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Load code without setting up numba's whole compiler, which is a quarter of a program's start.
 

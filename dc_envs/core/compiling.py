@@ -3,15 +3,11 @@
 With `NUMBA_DISABLE_JIT=1` each of them leaves its function as plain Python.
 """
 
-import itertools
-import os
-import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar, cast
 
 import numba
-from numba.core.bytecode import FunctionIdentity
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
@@ -23,20 +19,10 @@ IS_PLAIN = bool(numba.config.DISABLE_JIT)
 PYTHON_SYMBOL = "_ZN"  # how numba begins the symbol of a Python function
 
 
-def _number_functions_uniquely() -> None:
-    """Start numba's count of compiled functions at a random number.
-
-    The count is all that tells some symbols apart. From 1, it would give one symbol to different code in two processes."""
-    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
-
-
-_number_functions_uniquely()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_number_functions_uniquely)
-
-
 class _WithPrivateHelpers(JITCodeLibrary):
-    """A cached function's code. It exports none of the functions that it calls, so no other code is linked to them."""
+    """A cached function's code. It exports none of the functions that it calls, so no other code is linked to them.
+
+    numba tells such symbols apart only by a count, which every process starts anew."""
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -87,12 +73,12 @@ def compiled(function: F) -> F:
     return _compile(function, _nrt=True)
 
 
-def compiled_lean(function: F) -> F:
+def compiled_no_alloc(function: F) -> F:
     """As `compiled`, for hot code that allocates nothing: it counts no references to its arrays."""
     return _compile(function, _nrt=False)
 
 
-def lean(function: F) -> F:
+def inlined(function: F) -> F:
     """For a helper that allocates nothing. Compiled callers inline it, and for others it stays plain Python."""
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False, "pipeline_class": _HelperCompiler}
     return cast(F, register_jitable(**options)(function))

@@ -21,7 +21,7 @@ from numba.extending import (
     type_callable,
 )
 
-from dc_envs.core.compiling import expanded
+from dc_envs.core.compiling import expanded, inlined
 from dc_envs.core.kernel import ROW
 from dc_envs.core.records import Array
 
@@ -136,6 +136,12 @@ def between_steps(clock: Array, state: Array, i: int) -> Slot:
 def vector(row: Array, column: int, length: int) -> Array:
     """A field of several entries."""
     return row[column : column + length]
+
+
+@inlined
+def credit_kwh(env: Slot, kwh: float, price_per_mwh: float) -> None:
+    """Count energy that a part has stored, or work that it has caught up on, at a price."""
+    env.out[STORED_VALUE] += kwh * price_per_mwh * 1e-3
 
 
 def positions(*names: str) -> Any:

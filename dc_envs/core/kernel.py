@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from dc_envs.core.compiling import IS_PLAIN, compiled_lean, lean
+from dc_envs.core.compiling import IS_PLAIN, compiled_no_alloc, inlined
 from dc_envs.core.records import Array
 
 Stepper = Callable[[Array, Array, Array], int]  # takes `actions`, `obs` and `out`
@@ -48,7 +48,7 @@ def _prefetch(_: Any, address: Any) -> Any:
     return numba.void(address), emit
 
 
-@lean
+@inlined
 def prefetch(table: Array, row: int) -> None:
     """Ask the cache for a row. Envs are at scattered rows, and waiting for them is most of a step."""
     if not IS_PLAIN:
@@ -57,7 +57,7 @@ def prefetch(table: Array, row: int) -> None:
             _prefetch(first + min(offset, table.strides[0] - 1))
 
 
-@lean
+@inlined
 def are_finite(actions: Array) -> bool:
     total = 0.0
     for i in range(actions.shape[0]):
@@ -66,7 +66,7 @@ def are_finite(actions: Array) -> bool:
     return total == 0.0
 
 
-@lean
+@inlined
 def begin_step(actions: Array, out: Array) -> bool:
     """Clear `out`, to which the parts add, and tell whether all actions are finite."""
     for i in range(out.shape[0]):
@@ -75,24 +75,24 @@ def begin_step(actions: Array, out: Array) -> bool:
     return are_finite(actions)
 
 
-@lean
+@inlined
 def running(clock: Array, i: int) -> bool:
     return clock[i, ROW] < clock[i, END]
 
 
-@lean
+@inlined
 def tick(clock: Array, i: int) -> bool:
     """Move env `i` to its next row, and tell whether that ends its episode."""
     clock[i, ROW] += 1
     return clock[i, ROW] == clock[i, END]
 
 
-@lean
+@inlined
 def clamp(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
-@lean
+@inlined
 def scramble(state: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014). numpy's functions wrap without a warning."""
     state = np.multiply(state ^ (state >> np.uint64(30)), np.uint64(0xBF58476D1CE4E5B9))
@@ -100,20 +100,20 @@ def scramble(state: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@lean
+@inlined
 def stream(key: int, index: int) -> np.uint64:
     """The start of random stream number `index` under `key`."""
     return scramble(np.add(scramble(np.add(np.uint64(key), GOLDEN_STEP)), np.uint64(index)))
 
 
-@lean
+@inlined
 def uniform(state: np.uint64) -> tuple[np.uint64, float]:
     """The next state of a stream, and a draw from the open interval (0, 1)."""
     state = np.add(state, GOLDEN_STEP)
     return state, (float(np.int64(scramble(state) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@compiled_lean
+@compiled_no_alloc
 def draw_episodes(clock: Array, which: Array, first: int, last: int, steps: int) -> None:
     """Start the envs `which` at random rows in [first, last], each from its own key."""
     for i in which:

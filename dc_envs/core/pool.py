@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from dc_envs.core.compiling import IS_PLAIN, compiled_lean
+from dc_envs.core.compiling import IS_PLAIN, compiled_no_alloc
 from dc_envs.core.records import Array
 
 T = TypeVar("T")
@@ -41,7 +41,7 @@ def _store(_: Any, value: Any, address: Any) -> Any:
     return numba.void(value, address), emit
 
 
-@compiled_lean
+@compiled_no_alloc
 def _pack(value: object, row: Array) -> int:
     """Write a value's compiled form to `row`, if it fits. Returns its size."""
     size = _size_of(value)

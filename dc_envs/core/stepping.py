@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled_lean, lean
+from dc_envs.core.compiling import compiled_no_alloc, inlined
 from dc_envs.core.fields import COST, IDLE_COST, REWARD, STORED_VALUE, Slot, between_steps, slot
 from dc_envs.core.kernel import BAD_ACTION, LATER, ROW, Kernel, begin_step, prefetch, running, tick
 from dc_envs.core.layout import Coding
@@ -15,14 +15,14 @@ from dc_envs.core.records import Array, Table
 T = TypeVar("T")  # a problem's tables
 
 
-class Display(NamedTuple):
+class ObservationRow(NamedTuple):
     """One env's observation, and the coding of each entry that its state gives."""
 
     obs: Array
     codings: Table[Coding]
 
 
-@lean
+@inlined
 def asinh(value: float) -> float:
     """It is as exact as float32 needs, in a third of the time of the library's."""
     size = abs(value)
@@ -31,21 +31,21 @@ def asinh(value: float) -> float:
     return np.copysign(np.log(size + np.sqrt(size * size + 1)), value)
 
 
-@lean
-def show(display: Display, column: int, value: float) -> None:
+@inlined
+def observe_value(observation: ObservationRow, column: int, value: float) -> None:
     """Put a value in physical units into the observation, coded as its `Field` declares."""
-    coding = display.codings[column]
+    coding = observation.codings[column]
     scaled = value / coding.scale
-    display.obs[column] = asinh(scaled) if coding.is_asinh else scaled
+    observation.obs[column] = asinh(scaled) if coding.is_asinh else scaled
 
 
-@lean
+@inlined
 def saving(env: Slot) -> float:
     """What a step has saved over doing nothing, with the worth of what it has stored."""
     return env.out[IDLE_COST] - env.out[COST] + env.out[STORED_VALUE]
 
 
-@lean
+@inlined
 def put_features(obs: Array, first: int, features: Array, clock: Array) -> None:
     """Copy the precomputed part of each env's row into its observation, from the column `first` on."""
     for i in range(len(obs)):
@@ -56,26 +56,26 @@ def put_features(obs: Array, first: int, features: Array, clock: Array) -> None:
             tail[k] = row[k]
 
 
-@lean
+@inlined
 def fetch_nothing(tables: object, row: int) -> None:
     """For a step that takes long beside the wait for its rows."""
 
 
-@lean
+@inlined
 def already_advanced(tables: object, env: Slot) -> None:
     """For a kernel that only ends a step, which earlier stages have taken."""
 
 
-def named_after(kernel: Kernel, function: Callable[..., object]) -> Kernel:
-    """A kernel that is made from other functions needs a name of its own, for its files in the cache."""
-    kernel.__qualname__ = f"{function.__module__}.{function.__name__}"
+def named_kernel(kernel: Kernel, prefix: str) -> Kernel:
+    """Give a kernel that is made from other functions a name of its own, for its files in the cache."""
+    kernel.__qualname__ = f"{prefix}.{kernel.__name__}"
     return kernel
 
 
 def make_kernel(
     advance: Callable[[T, Slot], None],
     settle: Callable[[T, Slot], None],
-    observe: Callable[[T, Slot, Display], None],
+    observe: Callable[[T, Slot, ObservationRow], None],
     reward_scale: Callable[[T, int], float],
     fetch_rows: Callable[[T, int], None] = fetch_nothing,
     follows_a_stage: bool = False,
@@ -96,23 +96,24 @@ def make_kernel(
     ) -> int:
         if not follows_a_stage and not begin_step(actions, out):
             return BAD_ACTION
-        ended = 0
+        ended, wants_reward = 0, len(obs) > 0  # -v1 asks for no observation, and works out a reward of its own
         for i in range(len(actions)):
             if i + LATER < len(actions):
                 fetch_rows(of_env(tables, i + LATER), clock[i + LATER, ROW])
             if running(clock, i):
                 env, own = slot(clock, state, actions, out, i), of_env(tables, i)
                 advance(own, env)
-                env.out[REWARD] = saving(env) / reward_scale(own, env.row)
+                if wants_reward:
+                    env.out[REWARD] = saving(env) / reward_scale(own, env.row)
                 if tick(clock, i):
                     settle(own, env)
                     ended += 1
         for i in range(len(obs)):
-            observe(of_env(tables, i), between_steps(clock, state, i), Display(obs[i], of_env(codings, i)))
+            observe(of_env(tables, i), between_steps(clock, state, i), ObservationRow(obs[i], of_env(codings, i)))
         put_features(obs, obs.shape[1] - of_env(features, 0).shape[1], features, clock)
         return ended
 
-    return compiled_lean(named_after(step, settle if follows_a_stage else advance))
+    return compiled_no_alloc(named_kernel(step, f"{settle.__module__}.{advance.__name__}"))
 
 
 def make_stage(advance: Callable[[T, Slot], None], follows_a_stage: bool = False) -> Kernel:
@@ -126,4 +127,4 @@ def make_stage(advance: Callable[[T, Slot], None], follows_a_stage: bool = False
                 advance(tables, slot(clock, state, actions, out, i))
         return 0
 
-    return compiled_lean(named_after(stage, advance))
+    return compiled_no_alloc(named_kernel(stage, f"{advance.__module__}.{advance.__name__}"))

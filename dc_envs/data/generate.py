@@ -27,7 +27,7 @@ def blank(days: int, step_minutes: float) -> Trace:
     return Trace(pd.date_range("2021-01-04", periods=rows, freq=pd.Timedelta(seconds=step_s)), step_s, {})
 
 
-class Generator:
+class SignalGenerator:
     """Draws signals on the calendar of a trace. A longer calendar extends a signal and leaves its start as it was."""
 
     def __init__(self, calendar: Trace, seed: int) -> None:
@@ -87,7 +87,7 @@ class Generator:
 
 
 def site_trace(days: int, step_minutes: float, seed: int, day_ahead: bool) -> Trace:
-    draw = Generator(blank(days, step_minutes), seed)
+    draw = SignalGenerator(blank(days, step_minutes), seed)
     price, ahead = draw.prices()
     columns = dict(price=price, demand=draw.demand(), solar=draw.solar(), carbon=draw.carbon())
     return draw.trace.adding(columns | ({"day_ahead_price": ahead} if day_ahead else {}), generated=True)
@@ -97,7 +97,7 @@ def with_weather(trace: Trace, seed: int, wanted: Collection[str]) -> Trace:
     """Add those `wanted` of temperature, humidity and system load: a climate and a grid like those of north Texas."""
     if not wanted:
         return trace
-    draw = Generator(trace, seed + 2**32)
+    draw = SignalGenerator(trace, seed + 2**32)
     season = -np.cos(2 * np.pi * (np.asarray(trace.wall.day_of_year) - 20) / 365)
     afternoon = np.cos(2 * np.pi * (draw.hour - 16) / 24)
     temperature = 19.5 + 11 * season + 4.8 * afternoon + (3.8 - 1.6 * season) * draw.noise(70)

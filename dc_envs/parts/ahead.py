@@ -16,7 +16,7 @@ from dc_envs.parts.horizon import Horizon
 Actions = Callable[[Solution], Array]  # one entry of the action, by step
 
 
-class Premises(NamedTuple):
+class PlanInputs(NamedTuple):
     """What a site's plan starts from and assumes, beside its horizon's outlook."""
 
     observed: Mapping[str, Array]  # one env's fields, as the plan begins
@@ -44,13 +44,13 @@ class Ahead:
         "kw",
         "reports",
         "load_kw",
-        "premises",
+        "inputs",
         "states",
         "trace",
     )
 
-    def __init__(self, fields: Fields, horizon: Horizon, premises: Premises, load_kw: Linear) -> None:
-        self._fields, self.horizon, self.premises, self.load_kw = fields, horizon, premises, load_kw
+    def __init__(self, fields: Fields, horizon: Horizon, inputs: PlanInputs, load_kw: Linear) -> None:
+        self._fields, self.horizon, self.inputs, self.load_kw = fields, horizon, inputs, load_kw
         self.states: dict[str, Linear] = {}
         self.actions: dict[str, Actions] = {}
         self.kw: Linear | Numbers = 0.0
@@ -82,7 +82,7 @@ class Ahead:
 
     def first(self, name: str) -> Array:
         """A field of the part, as the plan begins."""
-        return self.premises.observed[self._fields.public_name(name)]
+        return self.inputs.observed[self._fields.public_name(name)]
 
     def variable(self, low: Numbers = 0.0, high: Numbers = np.inf) -> Linear:
         np.broadcast_shapes(np.shape(low), np.shape(high), self.horizon.shape)

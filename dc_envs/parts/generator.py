@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from dc_envs.core.arrays import Fields, scalars
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.config import Amount, Settings, Share
 from dc_envs.core.fields import COST, Slot, named
 from dc_envs.core.kernel import clamp
@@ -17,10 +17,10 @@ from dc_envs.core.layout import Field
 from dc_envs.core.linear import Linear
 from dc_envs.core.records import Array, Record, Table
 from dc_envs.core.solver import Solution
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.data.trace import Trace
 from dc_envs.parts.ahead import Ahead
-from dc_envs.parts.part import Part
+from dc_envs.parts.part import Part, Steps
 
 HOURS_A_YEAR = 8784.0
 OFF_BELOW = 1e-6  # a share of `most_kw`, so that rounding starts nothing
@@ -128,18 +128,18 @@ class Generator(Part):
 
     def _keep_to_permit(self, ahead: Ahead, is_on: Linear) -> None:
         """A plan that does not know its rows takes them all to be of this year."""
-        premises, program, [(_, switches)] = ahead.premises, ahead.horizon.program, is_on.terms
-        counted_hours = ahead.hours * (premises.connections["grid_limit_kw"] > 0)
-        years = np.zeros(len(switches)) if premises.start is None else self.years[premises.start :][: len(switches)]
+        inputs, program, [(_, switches)] = ahead.inputs, ahead.horizon.program, is_on.terms
+        counted_hours = ahead.hours * (inputs.connections["grid_limit_kw"] > 0)
+        years = np.zeros(len(switches)) if inputs.start is None else self.years[inputs.start :][: len(switches)]
         for year in np.unique(years):
             left = self.engines[0].hours_per_year - float(ahead.first("hours_used")) * (year == years[0])
             program.constrain(
                 [(counted_hours[years == year], switches[years == year])], high=max(left, 0) + 1e-4, shape=()
             )
-        program.pay(premises.hour_values.get(self.fields, 0.0) * counted_hours, switches)
+        program.pay(inputs.hour_values.get(self.fields, 0.0) * counted_hours, switches)
 
 
-@lean
+@inlined
 def output_for(
     generators: GeneratorTables, j: int, env: Slot, hours: float, wanted_kw: float, is_outage: bool
 ) -> float:
@@ -151,13 +151,13 @@ def output_for(
     )
 
 
-@lean
+@inlined
 def asked_kw(generators: GeneratorTables, j: int, env: Slot, hours: float, is_outage: bool) -> float:
     wanted_kw = named(env.action, generators.at[j].action).share * generators.engines[j].most_kw
     return output_for(generators, j, env, hours, wanted_kw, is_outage)
 
 
-@lean
+@inlined
 def run_generator(
     generators: GeneratorTables, j: int, env: Slot, hours: float, output_kw: float, is_outage: bool
 ) -> float:
@@ -177,8 +177,12 @@ def run_generator(
     return info.emissions_kg
 
 
-@lean
-def observe_generator(generators: GeneratorTables, j: int, env: Slot, display: Display) -> None:
-    at, state = generators.at[j], named(env.state, generators.at[j].state)
-    show(display, at.obs.is_on, state.is_on)
-    show(display, at.obs.hours_used, state.hours_used)
+@inlined
+def _observe(generators: GeneratorTables, env: Slot, observation: ObservationRow) -> None:
+    for at in generators.at:
+        state = named(env.state, at.state)
+        observe_value(observation, at.obs.is_on, state.is_on)
+        observe_value(observation, at.obs.hours_used, state.hours_used)
+
+
+STEPS = Steps(observe=_observe)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.arrays import Fields, scalars
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import COST, Slot, named, vector
 from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import Field
 from dc_envs.core.program import Program
 from dc_envs.core.records import Array, Numbers, Record, Table
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.data.trace import Trace
 from dc_envs.parts.horizon import Horizon
 from dc_envs.parts.part import Part
@@ -33,7 +33,7 @@ class MarketTables(NamedTuple):
     at: Array
 
 
-@lean
+@inlined
 def commitment_costs(committed_kw: float, wasted_kw: float, day_ahead: float) -> tuple[float, float]:
     """For one hour: what the purchase costs, and what its waste does."""
     return committed_kw * day_ahead * 1e-3, wasted_kw * max(day_ahead, 0.0) * 1e-3
@@ -43,7 +43,7 @@ def waste_price(day_ahead: Array) -> Array:
     return np.maximum(day_ahead, 0)
 
 
-@lean
+@inlined
 def run_market(market: MarketTables, env: Slot, grid_kw: float) -> float:
     """Settle this hour's commitment, and commit for a day on. Returns the cost of the real-time energy that it replaces."""
     now, at = market.rows[env.row], market.at[0]
@@ -61,11 +61,11 @@ def run_market(market: MarketTables, env: Slot, grid_kw: float) -> float:
     return replaced
 
 
-@lean
-def observe_market(market: MarketTables, env: Slot, display: Display) -> None:
+@inlined
+def observe_market(market: MarketTables, env: Slot, observation: ObservationRow) -> None:
     at = market.at[0]
     for k in range(LEAD_HOURS):
-        show(display, at.obs.committed_kw + k, env.state[at.state.committed_kw + k])
+        observe_value(observation, at.obs.committed_kw + k, env.state[at.state.committed_kw + k])
 
 
 def use_commitments(horizon: Horizon, grid: Array, real_time: Array, day_ahead: Array, most_kw: Numbers) -> Array:

@@ -1,15 +1,26 @@
 """What every part has in common."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, get_origin, get_type_hints
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, get_origin, get_type_hints
 
 from pydantic import create_model
 
 from dc_envs.core.arrays import Fields
 from dc_envs.core.config import Settings
+from dc_envs.core.in_turn import unchanged
 from dc_envs.core.records import Array
 
 DECLARATIONS = ("fields", "actions", "state", "worth", "lasting", "info", "columns")
+
+
+class Steps(NamedTuple):
+    """The inlined functions of one kind of part, over all of a facility's parts of that kind.
+
+    The first two return the amount that they are given, with the kind's share in it."""
+
+    run_in_hall: Callable[..., Any] = unchanged  # (tables, load_kw, env, signals). Generators and batteries run apart
+    add_owed_kwh: Callable[..., Any] = unchanged  # (tables, kwh, env): what the episode's end must make up for
+    observe: Callable[..., Any] = unchanged  # (tables, env, observation)
 
 
 class Part:
@@ -32,6 +43,7 @@ class Part:
 
     fields: Fields
     lasting: Sequence[str] = ()
+    worth: Mapping[str, float] = {}
     _runs_at_a_price: ClassVar[bool] = False  # whether each kWh that it takes off the load is lost work or burnt fuel
 
     def __init__(self, **settings: Any) -> None:

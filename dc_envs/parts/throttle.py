@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import field_validator
 
 from dc_envs.core.arrays import Fields, scalars
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.config import Money, Settings, Share
 from dc_envs.core.fields import COST, Slot, named
 from dc_envs.core.kernel import clamp
@@ -16,7 +16,7 @@ from dc_envs.core.records import Array, Record
 from dc_envs.errors import InputError
 from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.curves import convex_corners
-from dc_envs.parts.part import Part
+from dc_envs.parts.part import Part, Steps
 
 # Means over eight training and inference jobs, from the data of Emerald AI's field trial (Colangelo et al. 2025).
 THROUGHPUT = {1.0: 1.0, 0.79: 0.91, 0.66: 0.84, 0.53: 0.73, 0.27: 0.21}
@@ -106,7 +106,7 @@ class Throttle(Part):
 
     def plan(self, ahead: Ahead) -> None:
         """The curve is convex, so the pieces fill in order."""
-        pieces, it_kw = self.pieces[:, None], ahead.premises.demand_kw
+        pieces, it_kw = self.pieces[:, None], ahead.inputs.demand_kw
         costs = pieces["loss"] * pieces["value_per_kwh"] * (it_kw * ahead.horizon.outlook.hours)
         used = ahead.horizon.program.variables(costs.shape, 0.0, pieces["width"], costs)
         whole_cut_kw = -self.pieces[0].cut * it_kw
@@ -115,7 +115,7 @@ class Throttle(Part):
         ahead.act(share=lambda solution: solution[used].sum(axis=0))
 
 
-@lean
+@inlined
 def _cap(throttles: ThrottleTables, j: int, env: Slot, hours: float, it_kw: float, share: float) -> float:
     """Put throttle `j` at this share, in place of any that it had in this step. Returns the kW that this adds."""
     first, info = throttles.pieces[j, 0], named(env.out, throttles.at[j].info)
@@ -132,18 +132,17 @@ def _cap(throttles: ThrottleTables, j: int, env: Slot, hours: float, it_kw: floa
     return added_kw
 
 
-@lean
-def run_throttles(throttles: ThrottleTables, env: Slot, hours: float, it_kw: float) -> float:
-    """Returns what they add to the IT load, which is below zero."""
+@inlined
+def run_throttles(throttles: ThrottleTables, it_kw: float, env: Slot, signals: Array) -> float:
+    """Cap the GPUs as the action asks, and return the IT load that is left."""
     added_kw = 0.0
     for j in range(len(throttles.at)):
-        added_kw += _cap(
-            throttles, j, env, hours, it_kw, clamp(named(env.action, throttles.at[j].action).share, 0.0, 1.0)
-        )
-    return added_kw
+        share = clamp(named(env.action, throttles.at[j].action).share, 0.0, 1.0)
+        added_kw += _cap(throttles, j, env, signals[env.row].hours, it_kw, share)
+    return it_kw + added_kw
 
 
-@lean
+@inlined
 def _next_piece(throttles: ThrottleTables, j: int, share: float) -> tuple[float, float]:
     """Of the piece that a deeper cut would use: the cost of a kWh, and the share at its end. At the deepest, none."""
     end = 0.0
@@ -154,7 +153,7 @@ def _next_piece(throttles: ThrottleTables, j: int, share: float) -> tuple[float,
     return np.inf, end
 
 
-@lean
+@inlined
 def cut_further(throttles: ThrottleTables, env: Slot, hours: float, it_kw: float, wanted_kw: float) -> float:
     """After `run_throttles`, take up to so much more off the IT load, the cheapest work first. Returns the kW taken."""
     taken_kw = 0.0
@@ -172,3 +171,6 @@ def cut_further(throttles: ThrottleTables, env: Slot, hours: float, it_kw: float
         if enough <= end:
             break
     return taken_kw
+
+
+STEPS = Steps(run_throttles)

@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 from pydantic import model_validator
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import Slot
 from dc_envs.core.kernel import prefetch
 from dc_envs.core.records import Array
@@ -32,7 +32,7 @@ from dc_envs.parts.meter.calls import with_calls
 from dc_envs.parts.meter.connection import NO_LIMIT, Connection, at_step, is_down, room_for_storage
 from dc_envs.parts.meter.part import Meter
 from dc_envs.parts.meter.settings import MeterConfig
-from dc_envs.parts.meter.step import MeterTables, draw_limit_kw, put_by, run_meter
+from dc_envs.parts.meter.step import MeterTables, credit_stored_energy, draw_limit_kw, run_meter
 from dc_envs.parts.meter.tariffs.reading import parse_tariff
 from dc_envs.parts.part import Part
 from dc_envs.problems.task import Task
@@ -40,7 +40,7 @@ from dc_envs.problems.task import Task
 M = TypeVar("M", bound=MeterConfig, covariant=True)
 
 
-class Site(Cells, Connection):
+class BatterySite(Cells, Connection):
     """A battery and its connection in one record."""
 
 
@@ -148,7 +148,7 @@ class SiteTask(MeteredTask[S]):
         self.battery = Battery(self.config)
         self.by_name = {"battery": self.battery}
         self.add_meter(self.battery.rated_kw, other_kw, days_ahead)
-        self.sites = Site.joined(self.battery.cells, self.connection)
+        self.sites = BatterySite.joined(self.battery.cells, self.connection)
         self.site = self.sites[0]
 
     def equipment_kw(self) -> tuple[float, float]:
@@ -166,7 +166,7 @@ class HasMeter(Protocol):
     def meter(self) -> MeterTables: ...
 
 
-@lean
+@inlined
 def supply_kw(battery: BatteryTables, meter: MeterTables, env: Slot) -> float:
     """The most load that the site can serve in this step, with the discharge that the action asks for."""
     connection = at_step(meter.connections, env.row)
@@ -179,14 +179,14 @@ def supply_kw(battery: BatteryTables, meter: MeterTables, env: Slot) -> float:
     return grid_limit_kw - power + now.solar
 
 
-@lean
+@inlined
 def giving_kw(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, share: float) -> float:
     """What battery `j` could give at this share of its rate, which is 0 or less."""
     is_outage, hours = is_down(at_step(meter.connections, env.row)), meter.signals[env.row].hours
     return -battery_power(battery.cells[j], hours, level_of(battery, j, env), share, (-np.inf, 0.0), is_outage)
 
 
-@lean
+@inlined
 def power_behind(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, load_kw: float) -> float:
     """Battery `j`'s power: what the action asks for, as far as the draw limit, the connection and its level allow.
 
@@ -207,19 +207,19 @@ def power_behind(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, 
     return battery_power(cells, now.hours, level_of(battery, j, env), share, room, is_down(connection))
 
 
-@lean
+@inlined
 def serve_load(battery: BatteryTables, meter: MeterTables, env: Slot, load_kw: float, idle_load_kw: float) -> None:
     """Run the battery and then the meter."""
     power = power_behind(battery, 0, meter, env, load_kw)
-    put_by(meter, env, run_battery(battery, 0, env, meter.signals[env.row].hours, power))
+    credit_stored_energy(meter, env, run_battery(battery, 0, env, meter.signals[env.row].hours, power))
     run_meter(meter, env, load_kw, power, idle_load_kw)
 
 
-@lean
+@inlined
 def metered_reward_scale(site: HasMeter, row: int) -> float:
     return site.meter.signals[row].reward_scale
 
 
-@lean
+@inlined
 def fetch_signals(site: HasMeter, row: int) -> None:
     prefetch(site.meter.signals, row)

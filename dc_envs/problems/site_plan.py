@@ -12,7 +12,7 @@ from dc_envs.core.names import Names
 from dc_envs.core.records import Array
 from dc_envs.core.solver import Solution
 from dc_envs.errors import InputError, listing
-from dc_envs.parts.ahead import Ahead, Premises
+from dc_envs.parts.ahead import Ahead, PlanInputs
 from dc_envs.parts.battery.program import BatteryPlan
 from dc_envs.parts.horizon import Horizon, Load
 from dc_envs.parts.own.part import OwnPart
@@ -56,13 +56,13 @@ class PlannedReports(Mapping[str, Linear]):
 class SitePlan:
     """Each part joins by its `plan`, in the order in which the parts act. The meter is the last."""
 
-    def __init__(self, task: AnyMeteredTask, horizon: Horizon, premises: Premises) -> None:
+    def __init__(self, task: AnyMeteredTask, horizon: Horizon, inputs: PlanInputs) -> None:
         self.task, self.horizon = task, horizon
         self.by_part: dict[Part, Ahead] = {}
-        load_kw = Linear.of(premises.demand_kw)
+        load_kw = Linear.of(inputs.demand_kw)
         reports = PlannedReports(horizon, self.by_part, list(task.arrays.columns))
         for part in task.parts_in_order:
-            ahead = Ahead(part.fields, horizon, premises, load_kw)
+            ahead = Ahead(part.fields, horizon, inputs, load_kw)
             if isinstance(part, OwnPart):
                 ahead.info = Names("ahead.info", {}, looked_up=reports)
             part.plan(ahead)  # type: ignore[attr-defined]
@@ -75,7 +75,7 @@ class SitePlan:
             if isinstance(ahead.cost, Linear):
                 ahead.cost.pay(horizon.program, horizon.shape[-1])
         reports.tie()
-        self.resting_kw = load_kw.constant - premises.demand_kw  # what the parts add to the demand if they do nothing
+        self.resting_kw = load_kw.constant - inputs.demand_kw  # what the parts add to the demand if they do nothing
 
     @classmethod
     def in_hindsight(cls, task: AnyMeteredTask, start: int, end: int, observed: Mapping[str, Array]) -> Self:
@@ -96,10 +96,10 @@ class SitePlan:
         return actions
 
 
-def known(task: AnyMeteredTask, start: int, end: int, observed: Mapping[str, Array]) -> Premises:
-    """The premises of someone who knows these rows."""
+def known(task: AnyMeteredTask, start: int, end: int, observed: Mapping[str, Array]) -> PlanInputs:
+    """The inputs of someone who knows these rows."""
     columns = {name: values[start:end] for name, values in task.trace.columns.items()}
-    return Premises(
+    return PlanInputs(
         observed, task.signals["demand"][start:end], task.meter.connections_in(start, end), columns, start=start
     )
 

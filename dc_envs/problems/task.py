@@ -2,10 +2,9 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from dc_envs.core.kernel import Kernel, Stepper, bound
 from dc_envs.core.layout import Feature, Layout, View, tabulate
 from dc_envs.core.pool import Pool
 from dc_envs.core.records import Array
-from dc_envs.core.simulation import C, Simulation
+from dc_envs.core.simulation import C
 from dc_envs.core.spaces import Spaces
 from dc_envs.core.timeline import Timeline
 from dc_envs.data.checks import currency_doubts, doubts_about, is_price
@@ -27,23 +26,10 @@ from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.meter.billing import Billing
 from dc_envs.parts.meter.coincident import SystemPeaks
 from dc_envs.parts.part import Part
-
-V = TypeVar("V")
-
-
-class Shared:
-    """The tables by row that tasks have in common if they differ only in their batteries' cells."""
-
-    def __init__(self) -> None:
-        self._made: dict[str, Any] = {}
-
-    def once(self, name: str, make: Callable[[], V]) -> V:
-        if name not in self._made:
-            self._made[name] = make()
-        return self._made[name]
+from dc_envs.problems.base_task import BaseTask, Shared
 
 
-class Task(Simulation[C]):
+class Task(BaseTask[C]):
     """A problem fills in `generate`, `build` and `tables`."""
 
     kernel: Kernel  # the compiled dynamics; see `core/stepping.py`
@@ -68,7 +54,7 @@ class Task(Simulation[C]):
     ) -> None:
         super().__init__(config)
         self.shared = shared or Shared()
-        self.trace = self._marked(self.load() if trace is None else trace)
+        self.trace = self._marked(self._until_test_end(self.load()) if trace is None else trace)
         self.step_s, self.hours = self.trace.step_s, self.trace.step_hours
         self.splits = splits or self.divide()
         self.build()
@@ -105,6 +91,15 @@ class Task(Simulation[C]):
 
     def load(self) -> Trace:
         return self._marked(load_trace(self.config, self.generate, self.site_columns))
+
+    def _until_test_end(self, trace: Trace) -> Trace:
+        """Drop the rows from `test_end` on, which is a keyword of -v1."""
+        start, end = self.config.test_start, getattr(self.config, "test_end", None)
+        if end is None:
+            return trace
+        if start is None or trace.row_at(end) <= trace.row_at(start):
+            raise InputError(f"test_end={end!r} needs a test_start before it. Set one.")
+        return trace[: trace.row_at(end)]
 
     def _marked(self, trace: Trace) -> Trace:
         """Return the trace with what the keywords say of it: which columns are forecasts, and its currency."""
@@ -150,15 +145,11 @@ class Task(Simulation[C]):
     def direct(self) -> "AnyTask":
         return self
 
-    @property
-    def is_direct(self) -> bool:
-        return self.direct is self
-
     def orders_for(self, clock: Array, state: tuple[Array, ...], actions: Array) -> Array:
         """The actions of `direct` that these stand for, in a batch's present state."""
         return actions
 
-    def express(self, seen: View, orders: Array) -> Array:
+    def action_for_orders(self, seen: View, orders: Array) -> Array:
         """The actions that do what these of `direct` would, as nearly as any can."""
         return orders
 
@@ -206,41 +197,6 @@ class Task(Simulation[C]):
         obs = np.zeros((len(rows), self.layout.size), np.float32)
         obs[:, -self.features.shape[1] :] = self.features[rows.start : rows.stop]
         return View(self.layout, obs)
-
-    def replace(self, **keywords: Any) -> Self:
-        """The same data and splits under other settings."""
-        return self.with_keywords(keywords) if keywords else self
-
-    def with_keywords(self, keywords: Mapping[str, Any], shared: Shared | None = None) -> Self:
-        return type(self)(self.config.parse({**dict(self.config), **keywords}), self.trace, self.splits, shared)
-
-    @cached_property
-    def past(self) -> Self:
-        """This task without its test rows: all that a policy is given to fit on."""
-        return self.before_the_test()
-
-    def before_the_test(self, shared: Shared | None = None) -> Self:
-        if not self.splits["test"]:
-            return self
-        if not self.splits["train"]:
-            raise InputError("The trace has no rows before test_start to fit a policy on. Move test_start later.")
-        stop = self.splits["test"].start
-        splits = {**self.splits, "test": range(stop, stop), "all": range(stop)}
-        split = {"split": "train"} if "split" in self.config.model_fields_set else {}
-        config = self.config.model_copy(update={"traces": None, **split})
-        return type(self)(config, self.trace[: self.timeline.trace_rows("test").start], splits, shared)
-
-    def builder(self) -> Callable[..., Self]:
-        """What makes this task again, from its rows. It is small to send to another process."""
-        return partial(type(self), self.config.model_copy(update={"traces": None}), self.trace, self.splits)
-
-    @cached_property
-    def exact(self) -> Self:
-        """The task that scores come from: this one, with the simulator in place of any formulas."""
-        return self.replace(**self.config.for_scores)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("past", "exact")}
 
 
 AnyTask = Task[Any]

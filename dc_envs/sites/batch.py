@@ -12,7 +12,7 @@ import numpy as np
 
 from dc_envs.core.arrays import Arrays
 from dc_envs.core.batch import Batch
-from dc_envs.core.compiling import compiled_lean
+from dc_envs.core.compiling import compiled_no_alloc
 from dc_envs.core.config import Split
 from dc_envs.core.kernel import BAD_ACTION, KEY, ROW, Stepper, stream, uniform
 from dc_envs.core.pool import Pool
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 SITE_STREAM = 1  # of an env's key; stream 0 draws its first row
 
 
-@compiled_lean
+@compiled_no_alloc
 def _draw_sites(clock: Array, which: Array, count: int, drawn: Array) -> None:
     for k, i in enumerate(which):
         drawn[k] = int(uniform(stream(clock[i, KEY], SITE_STREAM))[1] * count)

@@ -17,8 +17,9 @@ from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError, listing
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.settings import BatterySettings
-from dc_envs.problems.site import MeteredTask
-from dc_envs.problems.task import AnyTask, Shared
+from dc_envs.parts.meter.settings import MeterConfig
+from dc_envs.problems.base_task import Shared
+from dc_envs.problems.task import AnyTask
 from dc_envs.sites.batch import SiteBatch
 from dc_envs.sites.held_out import without_test_sites
 from dc_envs.sites.site import Site, identity_of
@@ -48,7 +49,7 @@ class SiteMaker:
         return kind.parse(keywords_at(values, self.keywords, kind))
 
     def tables_key(self, values: SiteValues, config: Config) -> Hashable:
-        if not issubclass(self.task_type, MeteredTask):
+        if not issubclass(self.task_type.config_type, MeterConfig):
             return identity_of(values)
         parts = getattr(config, "parts", {"battery": config}).values()
         states = [Battery(part).state_shape for part in parts if isinstance(part, BatterySettings)]

@@ -6,28 +6,32 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members, scalars
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import Slot, vector
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array, Record, Table
 from dc_envs.core.vector import VectorEnv
 from dc_envs.data import features
+from dc_envs.parts.backlog.part import Backlog
+from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.fleet.tables import Queues
 from dc_envs.parts.market import LEAD_HOURS
+from dc_envs.parts.meter.part import Meter
 from dc_envs.problems.data_center.config import DataCenterConfig
 from dc_envs.problems.data_center.env import DataCenterEnv
 from dc_envs.problems.data_center.task import DataCenterTask
 from dc_envs.v1.config import MeteredConfig
-from dc_envs.v1.controls.control import NO_ENTRY, Control, plain, tamed
-from dc_envs.v1.controls.fleet import FleetControl, FleetControls, observe_fleet, steer_fleet
+from dc_envs.v1.controls.control import Control
+from dc_envs.v1.controls.fleet import FleetControl, FleetControls, fleet_to_orders, observe_fleet
 from dc_envs.v1.controls.market import actions_to_commit, committed_kw
-from dc_envs.v1.controls.outlook import LOAD_DAYS, as_usual
-from dc_envs.v1.site import SiteSteering
-from dc_envs.v1.site_steps import SiteTables, observe_site, site_reward, site_worth, steer_site
-from dc_envs.v1.steering import with_last_row
-from dc_envs.v1.stepping import make_stages
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.inputs.coding import asinh_feature, linear_feature
+from dc_envs.v1.inputs.coming_hours import LOAD_DAYS, as_usual, with_last_row
+from dc_envs.v1.site import SiteInterface, SiteTables, controls_for, site_steps
+from dc_envs.v1.stepping import InterfaceSteps, make_stages
+from dc_envs.v1.task import V1Task
 
+KINDS = controls_for([Backlog, Battery, Meter])
+site_to_orders, site_worth, site_reward, observe_site, _ = site_steps(KINDS)
 SAFE_SHARE = 0.6  # of the usual draw: what is left when work is put off and the battery gives
 
 
@@ -37,51 +41,51 @@ class PurchaseRow(Record):
     waste_cost_per_kw: float
 
 
-class DataCenterTables(NamedTuple):
+class CenterTables(NamedTuple):
     site: SiteTables
     fleet: FleetControls
     rows: Table[PurchaseRow]
-    entry: int
-    order: int
-    committed_at: int
+    commit_entries: Array  # of the action: one if the site buys a day ahead, and otherwise none
+    market_at: Array
 
 
-@lean
-def steer(center: DataCenterTables, env: Slot, orders: Array) -> None:
-    steer_fleet(center.fleet, env, orders)
-    steer_site(center.site, env, orders)
-    if center.entry != NO_ENTRY:
-        orders[center.order] = committed_kw(env.action[center.entry], center.rows[env.row].usual, 1.0)
+@inlined
+def to_orders(center: CenterTables, env: Slot, orders: Array) -> None:
+    fleet_to_orders(center.fleet, env, orders)
+    site_to_orders(center.site, env, orders)
+    for entry in center.commit_entries:
+        orders[center.market_at[0].action.commit] = committed_kw(env.action[entry], center.rows[env.row].usual, 1.0)
 
 
-@lean
-def worth(center: DataCenterTables, env: Slot) -> float:
+@inlined
+def worth(center: CenterTables, env: Slot) -> float:
     """A commitment that is likely to be wasted counts against the step that makes it."""
     total = site_worth(center.site, env)
-    for k, kw in enumerate(vector(env.state, center.committed_at, LEAD_HOURS)):
+    for k, kw in enumerate(vector(env.state, center.market_at[0].state.committed_kw, LEAD_HOURS)):
         made = center.rows[max(env.row + k - LEAD_HOURS, 0)]
         total -= max(kw - made.safe_kw, 0.0) * made.waste_cost_per_kw
     return total
 
 
-@lean
-def reward(center: DataCenterTables, env: Slot, saved: float) -> float:
+@inlined
+def reward(center: CenterTables, env: Slot, saved: float) -> float:
     return site_reward(center.site, env, saved)
 
 
-@lean
-def observe(center: DataCenterTables, env: Slot, obs: Array) -> None:
+@inlined
+def observe(center: CenterTables, env: Slot, obs: Array) -> None:
     observe_fleet(center.fleet, env, obs)
     observe_site(center.site, env, obs)
 
 
 class Commitment(Control):
-    def express(self, seen: View, orders: Array) -> Array:
+    def action_for_orders(self, seen: View, orders: Array) -> Array:
         return actions_to_commit(orders.clip(0), seen.usual_draw[:, None])
 
 
-class DataCenterSteering(SiteSteering):
-    stages = make_stages(steer, worth, reward, observe)
+class DataCenterInterface(SiteInterface):
+    kinds = KINDS
+    stages = make_stages("data_center", InterfaceSteps(to_orders, worth, reward, observe))
 
     def __init__(self, task: DataCenterTask) -> None:
         fleet, trace, entries = task.workload, task.trace, task.arrays.entries
@@ -89,40 +93,41 @@ class DataCenterSteering(SiteSteering):
         seen, load = self.fleet.loads.sum(axis=1), fleet.rates @ fleet.service_s
         super().__init__(task, fleet.all_on_kw - fleet.draw_kw(np.minimum(seen / 0.75, fleet.size), seen))
         market = task.market.rows
-        self.committed_at = int(task.market.fields.at["state"]["committed_kw"][0])
+        self.market_at, prices = task.market.fields.at, self.rows.prices
         usual_kw = (self.rows.read_kw + as_usual(self.rows.read_kw, trace, LOAD_DAYS)[0]).clip(0) / 2
         usual = (usual_kw / market["most"].clip(1e-30)).clip(0, 1)
         idle_kw = fleet.all_on_kw - fleet.draw_kw(np.minimum(load, fleet.size), load)
         purchases = PurchaseRow.table(
-            usual=usual, safe_kw=SAFE_SHARE * usual_kw, waste_cost_per_kw=1.5 * self.prices.reference.clip(0) / 1000
+            usual=usual, safe_kw=SAFE_SHARE * usual_kw, waste_cost_per_kw=1.5 * prices.reference.clip(0) / 1000
         )
         self.purchases = with_last_row(purchases)
         most_saved = task.signals["price"] * idle_kw / 1000  # by a fleet that is always busy and never late
-        self.par = most_saved / self.rows.table["reward_scale"][:-1]
+        self.baseline_reward = most_saved / self.rows.table["reward_scale"][:-1]
         self.market = Control([])
         if task.config.day_ahead:
-            gap = features.trailing_mean((market["real_time"] - market["day_ahead"]) / self.prices.spread, 7 * 24)
-            shown = [plain("usual_draw", usual), tamed("usual_gap", gap)]
+            gap = features.trailing_mean((market["real_time"] - market["day_ahead"]) / prices.spread, 7 * 24)
+            shown = [linear_feature("usual_draw", usual), asinh_feature("usual_gap", gap)]
             self.market = Commitment(entries[task.market.fields], Fields(actions=scalars("commit"), features=shown))
-        battery, work, limit, *others = self.controls
-        self.controls = [self.fleet, work, battery, self.market, limit, *others]
+        battery, work, limit = self.of_parts
+        self.controls = [self.fleet, work, battery, self.market, limit, *self.of_site]
 
     @property
     def members(self) -> Members:
         return self.fleet.members
 
-    def tables(self, own_arrays: Sequence[Array]) -> DataCenterTables:
-        fleet, market = self.fleet.tables(Queues(*own_arrays).memory), self.market
-        return DataCenterTables(self.site_tables, fleet, self.purchases, market.entry, market.order, self.committed_at)
+    def tables(self, own_arrays: Sequence[Array]) -> CenterTables:
+        fleet, entries = self.fleet.tables(Queues(*own_arrays).memory), np.array(self.market.entries, int)
+        return CenterTables(self.site_tables, fleet, self.purchases, entries, self.market_at)
 
 
 class DataCenterV1Config(MeteredConfig, DataCenterConfig):
     """Those of -v0, and those of every -v1."""
 
 
-class DataCenterV1Task(SteeredTask, DataCenterTask):
+class DataCenterV1Task(V1Task):
+    direct_type = DataCenterTask
     config_type = DataCenterV1Config
-    steering_type = DataCenterSteering
+    interface_type = DataCenterInterface
 
 
 class DataCenterV1Env(DataCenterEnv):
@@ -139,7 +144,7 @@ class DataCenterV1Env(DataCenterEnv):
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = DataCenterV1Task
+    task_type = DataCenterV1Task  # type: ignore[assignment]
 
 
 class DataCenterV1EnvVector(VectorEnv):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members
-from dc_envs.core.compiling import lean
-from dc_envs.core.fields import STORED_VALUE, Slot
+from dc_envs.core.compiling import inlined
+from dc_envs.core.fields import STORED_VALUE, Slot, named
 from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
@@ -17,45 +17,48 @@ from dc_envs.problems.day_ahead.config import DayAheadConfig
 from dc_envs.problems.day_ahead.env import DayAheadEnv
 from dc_envs.problems.day_ahead.task import DayAheadTask
 from dc_envs.v1.config import EnergyConfig
-from dc_envs.v1.controls.control import Control, plain, readings, tamed
+from dc_envs.v1.controls.battery import BatteryControls, bid_terms, fill_of
+from dc_envs.v1.controls.control import Control
 from dc_envs.v1.controls.market import actions_to_commit, committed_kw
-from dc_envs.v1.controls.outlook import HOURS, by_window
-from dc_envs.v1.steering import Steering
-from dc_envs.v1.stepping import make_stages, no_worth, scaled_saving
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.inputs.coding import asinh_feature, linear_feature, state_fields
+from dc_envs.v1.inputs.coming_hours import HOURS, by_window
+from dc_envs.v1.interface import Interface
+from dc_envs.v1.stepping import InterfaceSteps, make_stages, no_worth, scaled_saving
+from dc_envs.v1.task import V1Task
 
 QUARTERS = (0, 6, 12, 18, 24)
 DEAD_ZONE = 0.5  # of a mark
 PRICE_IN_MARK = 0.45
 
 
-class DayTables(NamedTuple):
+class PurchaseTables(NamedTuple):
     reward_scales: Array
     dearness: Array  # by day and clock hour, from 0 to 1: the day-ahead price over the least that a shift could reach
-    level_at: int
-    per_kwh: float
+    battery: BatteryControls
+    at: Array
 
 
-@lean
-def steer(tables: DayTables, env: Slot, orders: Array) -> None:
-    """The first entry is for the whole day. In -v0's orders, 0 is the forecast."""
-    whole_day = clamp(env.action[0], -1.0, 1.0)
+@inlined
+def to_orders(tables: PurchaseTables, env: Slot, orders: Array) -> None:
+    """Write each hour's purchase and mark. In -v0's orders, a purchase of 0 is the forecast."""
+    at = tables.at[0].action
+    whole_day = clamp(env.action[at.whole_day], -1.0, 1.0)
     for hour in range(HOURS):
-        amount = (whole_day + clamp(env.action[1 + hour], -1.0, 1.0)) / 2
+        amount = (whole_day + clamp(env.action[at.purchases + hour], -1.0, 1.0)) / 2
         orders[hour] = committed_kw(amount, 1.0, 2.0) - 1
-        mark = clamp(env.action[1 + HOURS + hour], -1.0, 1.0)
+        mark = clamp(env.action[at.marks + hour], -1.0, 1.0)
         beyond = (mark - clamp(mark, -DEAD_ZONE, DEAD_ZONE)) / (1 - DEAD_ZONE)
         orders[HOURS + hour] = (beyond + PRICE_IN_MARK * tables.dearness[env.row, hour]) / (1 + PRICE_IN_MARK)
 
 
-@lean
-def reward(tables: DayTables, env: Slot, saved: float) -> float:
+@inlined
+def reward(tables: PurchaseTables, env: Slot, saved: float) -> float:
     return scaled_saving(tables, env, saved + env.out[STORED_VALUE])
 
 
-@lean
-def observe(tables: DayTables, env: Slot, obs: Array) -> None:
-    obs[0] = 2 * env.state[tables.level_at] * tables.per_kwh - 1
+@inlined
+def observe(tables: PurchaseTables, env: Slot, obs: Array) -> None:
+    named(obs, tables.at[0].obs).fill = fill_of(tables.battery, 0, env)
 
 
 class Purchases(Control):
@@ -63,7 +66,7 @@ class Purchases(Control):
         super().__init__(range(2 * HOURS), fields)
         self.shift_hours = shift_hours
 
-    def express(self, seen: View, orders: Array) -> Array:
+    def action_for_orders(self, seen: View, orders: Array) -> Array:
         amounts = actions_to_commit((orders[:, :HOURS] + 1) / 2, np.array(0.5))
         marks = orders[:, HOURS:]
         ranks = np.argsort(np.argsort(-marks, axis=1, kind="stable"), axis=1)
@@ -71,8 +74,8 @@ class Purchases(Control):
         return np.hstack([np.ones((len(orders), 1)), 2 * amounts - 1, np.where(is_marked, 1.0, -1.0)])
 
 
-class DayAheadSteering(Steering):
-    stages = make_stages(steer, no_worth, reward, observe)
+class DayAheadInterface(Interface):
+    stages = make_stages("day_ahead", InterfaceSteps(to_orders, no_worth, reward, observe))
 
     def __init__(self, task: DayAheadTask) -> None:
         self.task = task
@@ -85,13 +88,13 @@ class DayAheadSteering(Steering):
         gaps = (shown["price_history"] - shown["day_ahead_price_history"]) / spread
         fields = Fields(
             actions={"whole_day": (), "purchases": (HOURS,), "marks": (HOURS,)},
-            observed=readings(fill=0),
+            observed=state_fields(fill=0),
             features=[
-                tamed("prices_ahead", (ahead - shown["reference_price"][:, None]) / spread),
-                tamed("gaps_yesterday", by_window(gaps, QUARTERS)),
-                tamed("usual_gaps", by_window(features.trailing_mean(gaps.clip(-4, 4), 14), QUARTERS)),
-                tamed("price_level", shown["reference_price"] / spread[:, 0]),
-                plain("weekend", 1.0 * (shown["weekday"] >= 5)),
+                asinh_feature("prices_ahead", (ahead - shown["reference_price"][:, None]) / spread),
+                asinh_feature("gaps_yesterday", by_window(gaps, QUARTERS)),
+                asinh_feature("usual_gaps", by_window(features.trailing_mean(gaps.clip(-4, 4), 14), QUARTERS)),
+                asinh_feature("price_level", shown["reference_price"] / spread[:, 0]),
+                linear_feature("weekend", 1.0 * (shown["weekday"] >= 5)),
             ],
         )
         self.purchases = Purchases(fields, task.config.shift_hours)
@@ -101,20 +104,20 @@ class DayAheadSteering(Steering):
     def members(self) -> Members:
         return Members(["prices_ahead"], 1 + np.arange(2 * HOURS).reshape(2, HOURS).T)
 
-    def tables(self, own_arrays: Sequence[Array]) -> DayTables:
-        battery = self.task.battery
-        reward_scales = self.task.days["reward_scale"].copy()
-        level_at = int(battery.fields.at["state"]["level_kwh"][0])
-        return DayTables(reward_scales, self.dearness, level_at, 1 / max(battery.cells[0].capacity_kwh, 1e-30))
+    def tables(self, own_arrays: Sequence[Array]) -> PurchaseTables:
+        at = self.purchases.fields.at
+        battery = BatteryControls(self.task.battery.tables, bid_terms(self.task.battery), at)
+        return PurchaseTables(self.task.days["reward_scale"].copy(), self.dearness, battery, at)
 
 
 class DayAheadV1Config(EnergyConfig, DayAheadConfig):
     """Those of -v0, and those of every -v1."""
 
 
-class DayAheadV1Task(SteeredTask, DayAheadTask):
+class DayAheadV1Task(V1Task):
+    direct_type = DayAheadTask
     config_type = DayAheadV1Config
-    steering_type = DayAheadSteering
+    interface_type = DayAheadInterface
 
 
 class DayAheadV1Env(DayAheadEnv):
@@ -128,7 +131,7 @@ class DayAheadV1Env(DayAheadEnv):
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = DayAheadV1Task
+    task_type = DayAheadV1Task  # type: ignore[assignment]
 
 
 class DayAheadV1EnvVector(VectorEnv):

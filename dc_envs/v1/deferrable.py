@@ -1,20 +1,30 @@
 """dc_envs/DeferrableLoad-v1."""
 
 from dc_envs.core.vector import VectorEnv
+from dc_envs.parts.backlog.part import Backlog
+from dc_envs.parts.battery.part import Battery
+from dc_envs.parts.meter.part import Meter
 from dc_envs.problems.deferrable.env import DeferrableLoadEnv
 from dc_envs.problems.deferrable.task import DeferrableConfig, DeferrableTask
 from dc_envs.v1.config import MeteredConfig
-from dc_envs.v1.site import SiteSteering
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.site import SiteInterface, controls_for, site_steps
+from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.task import V1Task
+
+
+class DeferrableInterface(SiteInterface):
+    kinds = controls_for([Backlog, Battery, Meter])
+    stages = make_stages("deferrable", site_steps(kinds))
 
 
 class DeferrableV1Config(MeteredConfig, DeferrableConfig):
     """Those of -v0, and those of every -v1."""
 
 
-class DeferrableV1Task(SteeredTask, DeferrableTask):
+class DeferrableV1Task(V1Task):
+    direct_type = DeferrableTask
     config_type = DeferrableV1Config
-    steering_type = SiteSteering
+    interface_type = DeferrableInterface
 
 
 class DeferrableLoadV1Env(DeferrableLoadEnv):
@@ -29,7 +39,7 @@ class DeferrableLoadV1Env(DeferrableLoadEnv):
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = DeferrableV1Task
+    task_type = DeferrableV1Task  # type: ignore[assignment]
 
 
 class DeferrableLoadV1EnvVector(VectorEnv):

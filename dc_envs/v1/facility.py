@@ -9,8 +9,15 @@ from dc_envs.problems.facility.config import FacilityConfig
 from dc_envs.problems.facility.env import FacilityEnv
 from dc_envs.problems.facility.task import FacilityTask
 from dc_envs.v1.config import MeteredConfig, with_wear
-from dc_envs.v1.site import SiteSteering
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.controls.kinds import CONTROLS
+from dc_envs.v1.site import SiteInterface, site_steps
+from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.task import V1Task
+
+
+class FacilityInterface(SiteInterface):
+    kinds = list(CONTROLS.values())
+    stages = make_stages("facility", site_steps(kinds))
 
 
 class FacilityV1Config(MeteredConfig, FacilityConfig):
@@ -24,25 +31,26 @@ class FacilityV1Config(MeteredConfig, FacilityConfig):
         return super().real_defaults(given) | {"parts": parts}
 
 
-class FacilityV1Task(SteeredTask, FacilityTask):
+class FacilityV1Task(V1Task):
+    direct_type = FacilityTask
     config_type = FacilityV1Config
-    steering_type = SiteSteering
+    interface_type = FacilityInterface
 
 
 class FacilityV1Env(FacilityEnv):
-    """Facility-v0 with a bid for each store and a lean for each throttle and generator.
+    """Facility-v0 with a bid for each store and a price multiplier for each throttle and generator.
 
     | Action | Meaning |
     |---|---|
     | a battery's, cooling's, a backlog's | a bid: what a stored kWh is worth. At 0 that is the coming day's mean price |
-    | a throttle's, a generator's | a lean on the price, at which it then acts as far as pays |
+    | a throttle's, a generator's | the logarithm of a multiplier on the price, at which it then acts as far as pays |
     | your own part's | as that part declares |
     | hold, with `draw_limit` | the draw to stay under, against the recent peak |
     | last | bold: above 0.8 it stretches the other entries |
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = FacilityV1Task
+    task_type = FacilityV1Task  # type: ignore[assignment]
 
 
 class FacilityV1EnvVector(VectorEnv):

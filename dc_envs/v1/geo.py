@@ -7,32 +7,42 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members
-from dc_envs.core.compiling import lean
-from dc_envs.core.fields import Slot
+from dc_envs.core.compiling import inlined
+from dc_envs.core.fields import Slot, named
 from dc_envs.core.kernel import prefetch
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array, Record, Table
 from dc_envs.core.vector import VectorEnv
-from dc_envs.parts.battery.step import BatteryTables, next_wear_per_mwh
 from dc_envs.problems.geo.config import GeoConfig
 from dc_envs.problems.geo.env import GeoLoadBalancingEnv
 from dc_envs.problems.geo.task import GeoTask
 from dc_envs.v1.config import EnergyConfig
 from dc_envs.v1.controls import bids
-from dc_envs.v1.controls.bids import Boldness, Quote, bid_of, bids_for, boldness_of, cleared
-from dc_envs.v1.controls.control import Control, Display, plain, readings, tamed
-from dc_envs.v1.controls.prices import Prices, clock_features, expected_prices
-from dc_envs.v1.controls.stores import Store, battery_constants, battery_worth, bid_to_buy, bid_to_sell, neutral_bid
-from dc_envs.v1.site_steps import fill_of
-from dc_envs.v1.steering import Steering, with_last_row
-from dc_envs.v1.stepping import make_stages
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.controls.battery import (
+    BatteryControls,
+    bid_terms,
+    bid_to_buy,
+    bid_to_sell,
+    fill_of,
+    gain_in_worth,
+    neutral_bid,
+    next_wear,
+)
+from dc_envs.v1.controls.bids import Quote, bid_of, bids_for, cleared
+from dc_envs.v1.controls.bold import Bold, boldness_of
+from dc_envs.v1.controls.control import Control
+from dc_envs.v1.inputs.coding import asinh_feature, linear_feature, state_fields
+from dc_envs.v1.inputs.coming_hours import with_last_row
+from dc_envs.v1.inputs.prices import REACH, Prices, clock_features, expected_prices
+from dc_envs.v1.interface import Interface
+from dc_envs.v1.stepping import InterfaceSteps, make_stages
+from dc_envs.v1.task import V1Task
 
 CHEAPER_WITHIN_HOURS = 10
 GAIN = bids.USUAL_GAIN / 2  # the sites share one reward, so each one's trials are noise to the others
 
 
-class NetworkRow(Record):
+class CheapestPrice(Record):
     """Prices are those of load at the cheapest site, with its transfer."""
 
     price: float
@@ -44,77 +54,71 @@ class NetworkRow(Record):
 
 
 class NetworkTables(NamedTuple):
-    rows: Table[NetworkRow]
+    rows: Table[CheapestPrice]
     site_prices: Array  # by row and site
     transfer: Array
-    battery: BatteryTables
-    stores: Table[Store]
-    bold: int
+    controls: BatteryControls
 
 
-@lean
+@inlined
 def _quote(network: NetworkTables, j: int, env: Slot) -> Quote:
     """A battery buys at its own site's price, and its discharge draws load from the cheapest site."""
-    now, store, transfer = network.rows[env.row], network.stores[j], network.transfer[j]
-    wear = next_wear_per_mwh(network.battery, j, env) if network.battery.cells[j].segments else store.least_wear
-    neutral = neutral_bid(store, now.centre - transfer, now.per_price) + now.premium
-    sell = bid_to_sell(store, now.price - transfer - wear, neutral, now.per_price)
-    buy = bid_to_buy(store, network.site_prices[env.row, j], neutral, now.per_price)
+    now, terms, transfer = network.rows[env.row], network.controls.terms[j], network.transfer[j]
+    neutral = neutral_bid(terms, now.centre - transfer, now.per_price) + now.premium
+    sell = bid_to_sell(terms, now.price - transfer - next_wear(network.controls, j, env), neutral, now.per_price)
+    buy = bid_to_buy(terms, network.site_prices[env.row, j], neutral, now.per_price)
     return Quote(sell, buy, sell, buy, 1.0, 1.0)
 
 
-@lean
-def steer(network: NetworkTables, env: Slot, orders: Array) -> None:
-    boldness = boldness_of(env.action, network.bold)
-    for j in range(len(network.stores)):
-        store = network.stores[j]
-        orders[store.order] = cleared(_quote(network, j, env), bid_of(env.action[store.bid], boldness, GAIN), 1.0)
+@inlined
+def to_orders(network: NetworkTables, env: Slot, orders: Array) -> None:
+    controls, boldness = network.controls, boldness_of(env.action[-1])
+    for j in range(len(network.transfer)):
+        bid = bid_of(named(env.action, controls.at[j].action).bids, boldness, GAIN)
+        named(orders, controls.batteries.at[j].action).share = cleared(_quote(network, j, env), bid, 1.0)
 
 
-@lean
+@inlined
 def worth(network: NetworkTables, env: Slot) -> float:
-    total = 0.0
-    for j in range(len(network.stores)):
-        total += battery_worth(
-            network.stores[j], network.rows[env.row].reference - network.transfer[j], network.rows[env.row].premium, env
-        )
+    now, total = network.rows[env.row], 0.0
+    for j in range(len(network.transfer)):
+        total += gain_in_worth(network.controls, j, env, now.reference - network.transfer[j], now.premium)
     return total
 
 
-@lean
+@inlined
 def reward(network: NetworkTables, env: Slot, saved: float) -> float:
     return saved / network.rows[env.row].reward_scale
 
 
-@lean
+@inlined
 def observe(network: NetworkTables, env: Slot, obs: Array) -> None:
-    sites = len(network.stores)
-    for j in range(sites):
-        store, quote = network.stores[j], _quote(network, j, env)
-        obs[store.shown] = fill_of(store, env)
-        obs[store.shown + sites] = quote.sell_below
-        obs[store.shown + 2 * sites] = quote.buy_above
+    for j in range(len(network.transfer)):
+        quote, observed = _quote(network, j, env), named(obs, network.controls.at[j].obs)
+        observed.fill = fill_of(network.controls, j, env)
+        observed.sell_below = quote.sell_below
+        observed.buy_above = quote.buy_above
 
 
-@lean
+@inlined
 def fetch_rows(network: NetworkTables, row: int) -> None:
     prefetch(network.rows, row)
     prefetch(network.site_prices, row)
 
 
 class SiteBids(Control):
-    def express(self, seen: View, orders: Array) -> Array:
+    def action_for_orders(self, seen: View, orders: Array) -> Array:
         sell, buy, ones = seen.sell_below.ravel(), seen.buy_above.ravel(), np.ones(orders.size)
         return bids_for(np.column_stack([sell, buy, sell, buy, ones, ones]), orders.ravel(), ones).reshape(orders.shape)
 
 
-class GeoSteering(Steering):
-    stages = make_stages(steer, worth, reward, observe, fetch_rows)
+class GeoInterface(Interface):
+    stages = make_stages("geo", InterfaceSteps(to_orders, worth, reward, observe, fetch_rows))
 
     def __init__(self, task: GeoTask) -> None:
         self.task, trace, count = task, task.trace, len(task.names)
         self.transfer = transfer = task.links["transfer"].copy()
-        self.consumed = [given.column for given in task.given_forecasts if given.target == "price"]
+        self.summed_up_columns = [given.column for given in task.given_forecasts if given.target == "price"]
         price = task.signals["price"]
         expected, coming = map(np.array, zip(*map(self._outlook_at, range(count))))
         self.prices = prices = Prices(
@@ -126,18 +130,22 @@ class GeoSteering(Steering):
         cheaper = (price.T[:, :, None] - coming[:, :, :CHEAPER_WITHIN_HOURS]) / prices.spread[:, None]
         fields = Fields(
             actions={"bids": (count,)},
-            observed=readings(fill=count, sell_below=count, buy_above=count),
-            features=[plain("cheaper_hours", np.tanh(4 * cheaper).mean(axis=2).T)],
+            observed=state_fields(fill=count, sell_below=count, buy_above=count),
+            features=[linear_feature("cheaper_hours", np.tanh(4 * cheaper).mean(axis=2).T)],
+            members=count,
         )
         self.bids = SiteBids(range(count), fields)
-        shown = [*prices.features(), tamed("load", task.rows["demand"] / task.power_scale), *clock_features(trace)]
-        self.controls = [self.bids, Display(shown)]
+        shown = [
+            *prices.features(),
+            asinh_feature("load", task.rows["demand"] / task.power_scale),
+            *clock_features(trace),
+        ]
+        self.controls = [self.bids, Control.observing(shown)]
         self.has_pins = bool(task.config.migration_cost_per_mwh or task.signals["solar"].any())
         if self.has_pins:
             self.controls.append(Control(range(count, 2 * count)))
-            self.kept = ["load_kw", "premium", "solar_kw"]
-        self.boldness = Boldness()
-        self.controls.append(self.boldness)
+            self.direct_fields = ["load_kw", "premium", "solar_kw"]
+        self.controls.append(Bold())
 
     def _outlook_at(self, site: int) -> tuple[Array, Array]:
         """What its price was expected to be, and the coming hours'."""
@@ -155,30 +163,27 @@ class GeoSteering(Steering):
 
     @cached_property
     def network(self) -> NetworkTables:
-        task, prices, sites = self.task, self.prices, np.arange(len(self.transfer))
-        rows = NetworkRow.table(
+        task, prices = self.task, self.prices
+        rows = CheapestPrice.table(
             price=prices.now,
             centre=prices.centre,
-            per_price=1 / (bids.REACH * prices.spread),
+            per_price=1 / (REACH * prices.spread),
             reference=prices.reference,
             premium=prices.premium,
             reward_scale=prices.reward_unit * task.power_scale * task.hours / 2000,
         )
-        level, shown = task.battery.fields.at["state"]["level_kwh"], self.bids.first_column + sites
-        stores = Store.table(bid=sites, order=sites, shown=shown, level=level, **battery_constants(task.battery))
-        price = with_last_row(task.signals["price"])
-        return NetworkTables(
-            with_last_row(rows), price, self.transfer, task.battery.tables, stores, self.boldness.entry
-        )
+        controls = BatteryControls(task.battery.tables, bid_terms(task.battery), self.bids.fields.at)
+        return NetworkTables(with_last_row(rows), with_last_row(task.signals["price"]), self.transfer, controls)
 
 
 class GeoV1Config(EnergyConfig, GeoConfig):
     """Those of -v0, and those of every -v1."""
 
 
-class GeoV1Task(SteeredTask, GeoTask):
+class GeoV1Task(V1Task):
+    direct_type = GeoTask
     config_type = GeoV1Config
-    steering_type = GeoSteering
+    interface_type = GeoInterface
 
 
 class GeoLoadBalancingV1Env(GeoLoadBalancingEnv):
@@ -192,7 +197,7 @@ class GeoLoadBalancingV1Env(GeoLoadBalancingEnv):
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = GeoV1Task
+    task_type = GeoV1Task  # type: ignore[assignment]
 
 
 class GeoLoadBalancingV1EnvVector(VectorEnv):

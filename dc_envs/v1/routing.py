@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.arrays import Fields, Members
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.fields import Slot
 from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import View
@@ -18,19 +18,19 @@ from dc_envs.problems.routing.dynamics import SLOWEST
 from dc_envs.problems.routing.env import ServerRoutingEnv
 from dc_envs.problems.routing.task import RoutingTask
 from dc_envs.v1.config import V1Config
-from dc_envs.v1.controls.bids import squeezed
-from dc_envs.v1.controls.control import Control, plain, readings, tamed
-from dc_envs.v1.controls.outlook import PRICE_DAYS, as_usual
-from dc_envs.v1.controls.prices import clock_features
+from dc_envs.v1.controls.control import Control
 from dc_envs.v1.controls.routes import cover_load, route_evenly
-from dc_envs.v1.steering import Steering
-from dc_envs.v1.stepping import make_stages, no_worth, scaled_saving
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.inputs.coding import asinh_feature, compressed, linear_feature, state_fields
+from dc_envs.v1.inputs.coming_hours import PRICE_DAYS, as_usual
+from dc_envs.v1.inputs.prices import clock_features
+from dc_envs.v1.interface import Interface
+from dc_envs.v1.stepping import InterfaceSteps, make_stages, no_worth, scaled_saving
+from dc_envs.v1.task import V1Task
 
 OFF_BELOW, TOP_FROM = -0.3, 0.0  # of a server's entry
 
 
-class RoutingTables(NamedTuple):
+class SpeedTables(NamedTuple):
     top_speeds: Array
     thriftiest: Array  # the servers by their power for a unit of work
     needs: Array
@@ -38,10 +38,11 @@ class RoutingTables(NamedTuple):
     loads: Array  # by row and class, as seen, in work a second
     reward_scales: Array
     servers: Array  # of the batch, by env
+    at: Array
 
 
 @compiled
-def steer(tables: RoutingTables, env: Slot, orders: Array) -> None:
+def to_orders(tables: SpeedTables, env: Slot, orders: Array) -> None:
     top_speeds, loads = tables.top_speeds, tables.loads[env.row]
     speeds = np.zeros(len(top_speeds))
     for j, action in enumerate(env.action):
@@ -54,23 +55,23 @@ def steer(tables: RoutingTables, env: Slot, orders: Array) -> None:
         orders[j] = 2 * speeds[j] / top_speeds[j] - 1
 
 
-@lean
-def observe(tables: RoutingTables, env: Slot, obs: Array) -> None:
-    count = len(tables.top_speeds)
+@inlined
+def observe(tables: SpeedTables, env: Slot, obs: Array) -> None:
+    at = tables.at[0].obs
     for j, server in enumerate(tables.servers[env.number]):
-        obs[j] = server.speed / tables.top_speeds[j]
-        obs[count + j] = squeezed(server.count / 3)
+        obs[at.running + j] = server.speed / tables.top_speeds[j]
+        obs[at.queue + j] = compressed(server.count / 3)
 
 
 class Speeds(Control):
-    def express(self, seen: View, orders: Array) -> Array:
+    def action_for_orders(self, seen: View, orders: Array) -> Array:
         shares = (orders + 1) / 2
         between = OFF_BELOW + (TOP_FROM - OFF_BELOW) * (shares - SLOWEST) / (1 - SLOWEST)
         return np.where(shares < SLOWEST, -1.0, np.maximum(between, OFF_BELOW + 1e-6))
 
 
-class RoutingSteering(Steering):
-    stages = make_stages(steer, no_worth, scaled_saving, observe)
+class RoutingInterface(Interface):
+    stages = make_stages("routing", InterfaceSteps(to_orders, no_worth, scaled_saving, observe))
 
     def __init__(self, task: RoutingTask) -> None:
         self.task, machines, trace = task, task.machines, task.trace
@@ -84,14 +85,16 @@ class RoutingSteering(Steering):
         changes = [load - features.late(load, 1), coming[:, 0] - usual, load - usual]
         work_kw = signals["offered_load"] * self.top_speeds.mean() * kw_per_work.min()
         self.reward_scales = signals["reward_scale"].copy()
-        self.par = (signals["idle_cost"] - signals["price"] * work_kw * task.hours / 1000) / self.reward_scales
+        self.baseline_reward = (
+            signals["idle_cost"] - signals["price"] * work_kw * task.hours / 1000
+        ) / self.reward_scales
         fields = Fields(
             actions={"speeds": (count,)},
-            observed=readings(running=count, queue=count),
+            observed=state_fields(running=count, queue=count),
             features=[
-                plain("load", 2 * load / count),
-                tamed("load_changes", 4 * np.column_stack(changes)),
-                tamed("price_level", signals["price"] / np.abs(signals["reference"]).clip(1e-9)),
+                linear_feature("load", 2 * load / count),
+                asinh_feature("load_changes", 4 * np.column_stack(changes)),
+                asinh_feature("price_level", signals["price"] / np.abs(signals["reference"]).clip(1e-9)),
                 *clock_features(trace),
             ],
         )
@@ -101,18 +104,19 @@ class RoutingSteering(Steering):
     def members(self) -> Members:
         return Members(["running", "queue"], np.arange(len(self.top_speeds))[:, None])
 
-    def tables(self, own_arrays: Sequence[Array]) -> RoutingTables:
+    def tables(self, own_arrays: Sequence[Array]) -> SpeedTables:
         fleet = self.top_speeds, self.thriftiest, self.task.needs, self.task.capacities
-        return RoutingTables(*fleet, self.loads, self.reward_scales, own_arrays[0])
+        return SpeedTables(*fleet, self.loads, self.reward_scales, own_arrays[0], self.controls[0].fields.at)
 
 
 class RoutingV1Config(V1Config, RoutingConfig):
     """Those of -v0, and those of every -v1."""
 
 
-class RoutingV1Task(SteeredTask, RoutingTask):
+class RoutingV1Task(V1Task):
+    direct_type = RoutingTask
     config_type = RoutingV1Config
-    steering_type = RoutingSteering
+    interface_type = RoutingInterface
 
 
 class ServerRoutingV1Env(ServerRoutingEnv):
@@ -124,7 +128,7 @@ class ServerRoutingV1Env(ServerRoutingEnv):
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = RoutingV1Task
+    task_type = RoutingV1Task  # type: ignore[assignment]
 
 
 class ServerRoutingV1EnvVector(VectorEnv):

@@ -1,149 +1,127 @@
-"""The controls of a site with one meter."""
+"""The -v1 interface of a site with one meter. It makes one call for each kind of control in `controls/kinds.py`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property, partial
+from typing import ClassVar, NamedTuple
 
-import numpy as np
-
+from dc_envs.core.compiling import inlined
+from dc_envs.core.fields import Slot, named
+from dc_envs.core.in_turn import in_turn, one_by_one
+from dc_envs.core.kernel import prefetch
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array, Table
-from dc_envs.parts.backlog.part import Backlog
-from dc_envs.parts.battery.part import Battery
-from dc_envs.parts.cooling.part import Cooling
-from dc_envs.parts.generator import Generator
-from dc_envs.parts.kinds import tables_by_kind
-from dc_envs.parts.meter.connection import NO_LIMIT
-from dc_envs.parts.own.part import OwnPart
+from dc_envs.parts.meter.coincident import SystemRow
 from dc_envs.parts.part import Part
-from dc_envs.parts.throttle import MOST_POINTS, Throttle
 from dc_envs.problems.site import AnyMeteredTask
-from dc_envs.v1 import site_steps
-from dc_envs.v1.controls.bids import Boldness
-from dc_envs.v1.controls.control import Control
-from dc_envs.v1.controls.draw import Hold
-from dc_envs.v1.controls.stores import Store, StoreControl, battery_control, tank_control, work_control
-from dc_envs.v1.controls.throttle import Cut, GeneratorControl, LeanControl, Leaner, ThrottleControl, ThrottleRow
-from dc_envs.v1.site_rows import SiteRows
-from dc_envs.v1.site_steps import Held, SiteTables
-from dc_envs.v1.steering import Steering, end_to_end
+from dc_envs.v1.controls.bold import Bold, boldness_of
+from dc_envs.v1.controls.control import Control, Now, PartControl, SiteLoad
+from dc_envs.v1.controls.kinds import CONTROLS
+from dc_envs.v1.inputs.site_rows import Alert, PriceRow, SiteRows
+from dc_envs.v1.interface import Interface
+from dc_envs.v1.stepping import InterfaceSteps
+
+NO_CEILING_KW = float("inf")
+
+
+class SiteTables(NamedTuple):
+    controls: tuple[object, ...]  # the tables of each kind, in the order in which they clear
+    rows: Table[PriceRow]
+    per_kw: float
+    has_bold: bool
+    alerts: Table[Alert]  # a record for each row if there is a coincident peak, and otherwise none
+    system: Table[SystemRow]
+    meter_at: Array
+
+
+def controls_for(kinds: Collection[type[Part]]) -> list[type[PartControl]]:
+    """Pick the controls of some kinds of part, so that a problem's kernel holds no code for the others."""
+    return [control for kind, control in CONTROLS.items() if kind in kinds]
+
+
+@inlined
+def _reward(site: SiteTables, env: Slot, saved: float) -> float:
+    """Scale a saving. The charge for the system's peak counts as expected, in place of the one that is billed."""
+    if len(site.alerts):
+        alert, info = site.alerts[env.row], named(env.out, site.meter_at[0].info)
+        saved += info.coincident_cost - site.system[env.row].idle_charge
+        saved += alert.charge_per_kw * (alert.idle_grid_kw - info.grid_kw)
+    return saved / site.rows[env.row].reward_scale
+
+
+@inlined
+def _fetch_rows(site: SiteTables, row: int) -> None:
+    prefetch(site.rows, row)
+
+
+def site_steps(kinds: Sequence[type[PartControl]]) -> InterfaceSteps:
+    """Make the inlined functions of a site that has these kinds of control."""
+    all_to_orders = in_turn({place: kind.steps.to_orders for place, kind in enumerate(kinds)})
+    add_all_worth = in_turn({place: kind.steps.add_worth for place, kind in enumerate(kinds)})
+    observe_all = one_by_one({place: kind.steps.observe for place, kind in enumerate(kinds)})
+
+    @inlined
+    def to_orders(site: SiteTables, env: Slot, orders: Array) -> None:
+        prices = site.rows[env.row]
+        now = Now(prices, site.per_kw, boldness_of(env.action[-1]) if site.has_bold else 0.0)
+        all_to_orders(site.controls, SiteLoad(prices.net_kw, NO_CEILING_KW), env, now, orders)
+
+    @inlined
+    def worth(site: SiteTables, env: Slot) -> float:
+        return add_all_worth(site.controls, 0.0, env, Now(site.rows[env.row], site.per_kw, 0.0))
+
+    @inlined
+    def observe(site: SiteTables, env: Slot, obs: Array) -> None:
+        observe_all(site.controls, env, Now(site.rows[env.row], site.per_kw, 0.0), obs)
+
+    return InterfaceSteps(to_orders, worth, _reward, observe, _fetch_rows)
 
 
 def _prefixed(name: str, field: str) -> str:
     return f"{name}_{field}"
 
 
-def _side_by_side(tables: list[Table[ThrottleRow]]) -> Array:
-    return np.stack(tables, axis=1, dtype=ThrottleRow.DTYPE) if tables else ThrottleRow.zeros((0, 0))
-
-
-class SiteSteering(Steering):
-    stages = site_steps.STAGES
+class SiteInterface(Interface):
+    kinds: ClassVar[Sequence[type[PartControl]]]
 
     def __init__(self, task: AnyMeteredTask, spared_kw: Array | float = 0.0) -> None:
-        """`spared_kw` is what the site usually draws less than one that does nothing, beside its stores."""
-        self.task, self.meter = task, task.meter
+        """Make a control for each part. `spared_kw` is what the site usually draws less than an idle one, beside its stores."""
+        self.task = task
         self.rows = rows = task.shared.once("site rows", lambda: SiteRows(task, spared_kw))
-        self.prices, self.draw = rows.prices, rows.draw
-        self.consumed = [each.column for each in rows.forecasts]
-        self.by_part = {part: self._control_of(name, part) for name, part in task.by_name.items()}
-        limit = task.arrays.entries[self.meter.fields]
-        self.controls = [*self.by_part.values(), self.draw or Control(limit), rows.display]
-        self.boldness = Boldness()
-        has_bids = any(isinstance(control, StoreControl | LeanControl) for control in self.controls)
-        self.controls += [self.boldness] if (has_bids or limit) and task.spaces.choices is None else []
-        own = [part for part in self.by_part if isinstance(part, OwnPart)]
-        self.kept = [part.fields.public_name(name) for part in own for name in part.state]
-        self.kept += [task.fields_of_columns[name] for part in own for name in part.columns]
-
-    def _control_of(self, name: str, part: Part) -> Control:
-        task, orders = self.task, self.task.arrays.entries[part.fields]
-        control = Control(orders)
-        if isinstance(part, Battery):
-            control = battery_control(part, orders, task.has_demand_charges)
-        elif isinstance(part, Cooling):
-            control = tank_control(part, orders)
-        elif isinstance(part, Backlog):
-            control = work_control(part, orders)
-        elif isinstance(part, Throttle) and self._price_tells_all():
-            control = task.shared.once(f"controls.{name}", lambda: self._throttle_control(part, orders))
-        elif isinstance(part, Generator) and self._price_tells_all():
-            control = GeneratorControl(part, orders, task.trace)
-        control.fields.public_name = partial(_prefixed, name)
-        return control
-
-    def _throttle_control(self, part: Throttle, orders: list[int]) -> ThrottleControl:
-        task = self.task
-        load_per_it_kw = task.idle_kw / task.signals["demand"].clip(1e-30)
-        return ThrottleControl(part, orders, self.rows.table[:-1], load_per_it_kw, task.power_scale)
-
-    def _price_tells_all(self) -> bool:
-        """Whether a kW less is worth no more than the price in force."""
-        is_limited = (self.meter.connections["grid_limit_kw"] < NO_LIMIT).any() and not self.task.config.protects_itself
-        return not (self.task.has_demand_charges or is_limited or self.task.config.price_slope)
-
-    def _stores(self, kind: type[Part]) -> Table[Store]:
-        own = [control for control in self.controls if isinstance(control, StoreControl)]
-        return end_to_end(Store, [each.table for each in own if isinstance(each.part, kind)])
-
-    def _held(self) -> Table[Held]:
-        own = [part for part in self.by_part if isinstance(part, OwnPart)]
-        held = [
-            Held.table(column=part.fields.at["state"][name], first=part.state[name], kwh=kwh)
-            for part in own
-            for name, kwh in part.worth.items()
+        self.of_parts = [
+            CONTROLS.get(type(part), CONTROLS[Part])(part, task, rows) for part in [*task.by_name.values(), task.meter]
         ]
-        return end_to_end(Held, held)
+        for name, control in zip(task.by_name, self.of_parts):
+            control.fields.public_name = partial(_prefixed, name)
+        has_ranges = task.config.draw_limit or any(each.orders and not each.hands_on for each in self.of_parts)
+        self.has_bold = bool(has_ranges and task.spaces.choices is None)
+        self.of_site = [Control.observing(rows.features), *([Bold()] if self.has_bold else [])]
+        self.controls = [*self.of_parts, *self.of_site]
+        self.direct_fields = [name for control in self.of_parts for name in control.direct_fields]
+        self.summed_up_columns = [each.column for each in rows.forecasts]
+
+    def _of_kind(self, kind: type[PartControl]) -> list[PartControl]:
+        return [control for control in self.of_parts if type(control) is kind]
 
     @cached_property
     def site_tables(self) -> SiteTables:
-        task, draw = self.task, self.draw
-        throttles = [each for each in self.controls if isinstance(each, ThrottleControl)]
-        generators = [each for each in self.controls if isinstance(each, GeneratorControl)]
+        task, rows, meter = self.task, self.rows, self.task.meter.tables
+        controls = tuple(kind.tables(self._of_kind(kind), task, rows) for kind in self.kinds)
         return SiteTables(
-            rows=self.rows.table,
-            per_kw=1 / task.power_scale,
-            bold=self.boldness.entry,
-            **tables_by_kind(("backlog", "cooling", "generator", "battery"), task.parts),
-            work=self._stores(Backlog),
-            tank=self._stores(Cooling),
-            batteries=self._stores(Battery),
-            throttles=end_to_end(Leaner, [each.table for each in throttles]),
-            cuts=np.concatenate([Cut.zeros((0, MOST_POINTS)), *(each.cuts for each in throttles)], dtype=Cut.DTYPE),
-            throttle_rows=task.shared.once("throttle rows", lambda: _side_by_side([each.rows for each in throttles])),
-            generators=end_to_end(Leaner, [each.table for each in generators]),
-            whole=Cut.table(width=1.0),
-            meter=self.meter.tables,
-            hold=draw.table if draw else Hold.zeros(0),
-            outlooks=self.rows.outlooks,
-            alerts=self.rows.alerts,
-            held=self._held(),
+            controls, rows.table, 1 / task.power_scale, self.has_bold, rows.alerts, meter.system, meter.at
         )
 
     def tables(self, own_arrays: Sequence[Array]) -> tuple[object, ...]:
         return self.site_tables
 
-    def express(self, seen: View, orders: Array, actions: Array) -> None:
-        """Each part clears against the load that the earlier ones leave. Generators come last."""
-        super().express(seen, orders, actions)
-        scale = self.task.power_scale
-        net_kw = seen.net_load * scale
-        for part in sorted(self.task.parts_in_order, key=lambda part: isinstance(part, Generator)):
-            control = self.by_part.get(part)
-            if isinstance(control, StoreControl | LeanControl):
-                asking = control.bids if isinstance(control, StoreControl) else control.leans
-                actions[:, control.entry], net_kw = asking(seen, orders[:, control.order], net_kw, scale)
+    def fill_actions(self, seen: View, orders: Array, actions: Array) -> None:
+        super().fill_actions(seen, orders, actions)
+        net_kw = seen.net_load * self.task.power_scale
+        for control in (control for kind in self.kinds for control in self._of_kind(kind) if control.entries):
+            actions[:, control.entries], net_kw = control.action_and_load(seen, orders[:, control.orders], net_kw)
 
     def caveats(self) -> list[str]:
-        return [
-            f"Under a demand charge, a grid limit or a price slope, the short observation shows nothing of {name!r}: "
-            'neither whether it runs nor what is left of its permit. Set observation="full".'
-            for name, part in self.task.by_name.items()
-            if isinstance(part, Generator) and not self._price_tells_all()
-        ]
+        return list(dict.fromkeys(caveat for control in self.of_parts for caveat in control.caveats()))
 
     def vary_start(self, state: Array, envs: Array, rows: Array) -> None:
-        if self.draw:
-            self.draw.shave_peaks(state, envs, rows)
-        for control in self.controls:
-            if isinstance(control, GeneratorControl):
-                control.use_permit(state, envs, rows, self.task.trace)
+        for control in self.of_parts:
+            control.vary_start(state, envs, rows)

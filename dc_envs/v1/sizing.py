@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.arrays import Members
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import Slot
 from dc_envs.core.records import Array
 from dc_envs.core.vector import VectorEnv
@@ -14,31 +14,32 @@ from dc_envs.parts.fleet.tables import Queues
 from dc_envs.problems.sizing.env import ServerSizingEnv
 from dc_envs.problems.sizing.task import SizingConfig, SizingTask
 from dc_envs.v1.config import V1Config
-from dc_envs.v1.controls.control import Display, tamed
-from dc_envs.v1.controls.fleet import FleetControl, FleetControls, observe_fleet, steer_fleet
-from dc_envs.v1.controls.prices import clock_features
-from dc_envs.v1.steering import Steering
-from dc_envs.v1.stepping import make_stages, no_worth, scaled_saving
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.controls.control import Control
+from dc_envs.v1.controls.fleet import FleetControl, FleetControls, fleet_to_orders, observe_fleet
+from dc_envs.v1.inputs.coding import asinh_feature
+from dc_envs.v1.inputs.prices import clock_features
+from dc_envs.v1.interface import Interface
+from dc_envs.v1.stepping import InterfaceSteps, make_stages, no_worth, scaled_saving
+from dc_envs.v1.task import V1Task
 
 
-class SizingTables(NamedTuple):
+class MarginTables(NamedTuple):
     fleet: FleetControls
     reward_scales: Array
 
 
-@lean
-def steer(site: SizingTables, env: Slot, orders: Array) -> None:
-    steer_fleet(site.fleet, env, orders)
+@inlined
+def to_orders(site: MarginTables, env: Slot, orders: Array) -> None:
+    fleet_to_orders(site.fleet, env, orders)
 
 
-@lean
-def observe(site: SizingTables, env: Slot, obs: Array) -> None:
+@inlined
+def observe(site: MarginTables, env: Slot, obs: Array) -> None:
     observe_fleet(site.fleet, env, obs)
 
 
-class SizingSteering(Steering):
-    stages = make_stages(steer, no_worth, scaled_saving, observe)
+class SizingInterface(Interface):
+    stages = make_stages("sizing", InterfaceSteps(to_orders, no_worth, scaled_saving, observe))
 
     def __init__(self, task: SizingTask) -> None:
         fleet, signals, config = task.workload, task.signals, task.config
@@ -49,27 +50,28 @@ class SizingSteering(Steering):
         least_cost = (
             signals["price"] * fleet.draw_kw(np.minimum(load, fleet.size), load) * mwh
         )  # always busy, never late
-        self.par = (signals["idle_cost"] - least_cost) / self.reward_scales
+        self.baseline_reward = (signals["idle_cost"] - least_cost) / self.reward_scales
         late_cost = fleet.classes["late_cost"] @ (task.step_s / fleet.service_s) / task.action_size
         costs = [signals["price"] * config.busy_kw * mwh, np.full(len(load), config.switch_cost), late_cost + 0 * load]
-        shown = [tamed("server_costs", np.column_stack(costs) / a_server[:, None]), *clock_features(task.trace)]
-        self.controls = [self.fleet, Display(shown)]
+        shown = [asinh_feature("server_costs", np.column_stack(costs) / a_server[:, None]), *clock_features(task.trace)]
+        self.controls = [self.fleet, Control.observing(shown)]
 
     @property
     def members(self) -> Members:
         return self.fleet.members
 
-    def tables(self, own_arrays: Sequence[Array]) -> SizingTables:
-        return SizingTables(self.fleet.tables(Queues(*own_arrays).memory), self.reward_scales)
+    def tables(self, own_arrays: Sequence[Array]) -> MarginTables:
+        return MarginTables(self.fleet.tables(Queues(*own_arrays).memory), self.reward_scales)
 
 
 class SizingV1Config(V1Config, SizingConfig):
     """Those of -v0, and those of every -v1."""
 
 
-class SizingV1Task(SteeredTask, SizingTask):
+class SizingV1Task(V1Task):
+    direct_type = SizingTask
     config_type = SizingV1Config
-    steering_type = SizingSteering
+    interface_type = SizingInterface
 
 
 class ServerSizingV1Env(ServerSizingEnv):
@@ -81,7 +83,7 @@ class ServerSizingV1Env(ServerSizingEnv):
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = SizingV1Task
+    task_type = SizingV1Task  # type: ignore[assignment]
 
 
 class ServerSizingV1EnvVector(VectorEnv):

@@ -3,22 +3,32 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
 
-from dc_envs.core.compiling import compiled_lean, lean
+from dc_envs.core.compiling import compiled_no_alloc, inlined
 from dc_envs.core.fields import COST, IDLE_COST, REWARD, Slot, between_steps, slot
 from dc_envs.core.kernel import BAD_ACTION, LATER, ROW, Kernel, are_finite, prefetch, running
 from dc_envs.core.pool import of_env
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import fetch_nothing, named_after, put_features
+from dc_envs.core.stepping import fetch_nothing, named_kernel, put_features
 
-T = TypeVar("T")  # a steering's tables
+T = TypeVar("T")  # an interface's tables
 STOOD_STILL = -1
 
 
-class Note(Record):
-    """What the first stage leaves for the second, for one env."""
+class StepStart(Record):
+    """Where one env stood before its step, as the first stage leaves it for the second."""
 
     row: int
     worth: float
+
+
+class InterfaceSteps(NamedTuple):
+    """A problem's inlined functions over one env. Each takes the interface's tables and the env first."""
+
+    to_orders: Callable[..., None]  # (tables, env, orders): turn the action into -v0's
+    worth: Callable[..., float]  # (tables, env): value the state, in money
+    reward: Callable[..., float]  # (tables, env, saved): scale the step's saving, which has the change in worth in it
+    observe: Callable[..., None]  # (tables, env, obs): write the entries that depend on the state
+    fetch_rows: Callable[..., None] = fetch_nothing  # (tables, row): prefetch what a step will read
 
 
 class Stages(NamedTuple):
@@ -27,39 +37,33 @@ class Stages(NamedTuple):
 
 
 class HasRewardScales(Protocol):
-    """A steering's tables."""
+    """An interface's tables that have the reward's scale for each row."""
 
     @property
     def reward_scales(self) -> Array: ...
 
 
-@lean
+@inlined
 def no_worth(tables: object, env: Slot) -> float:
     return 0.0
 
 
-@lean
+@inlined
 def scaled_saving(tables: HasRewardScales, env: Slot, saved: float) -> float:
     return saved / tables.reward_scales[env.row]
 
 
-def make_stages(
-    steer: Callable[[T, Slot, Array], None],
-    worth: Callable[[T, Slot], float],
-    reward: Callable[[T, Slot, float], float],
-    observe: Callable[[T, Slot, Array], None],
-    fetch_rows: Callable[[T, int], None] = fetch_nothing,
-) -> Stages:
-    """`steer` writes one env's orders. `worth` is that of its state, in money. `reward` is given what the step has saved,
-    with the change in that worth. `observe` writes the entries that depend on the state."""
+def make_stages(name: str, steps: InterfaceSteps) -> Stages:
+    """Make a problem's two kernels. `name` tells them from other problems' in the cache."""
+    to_orders, worth, reward, observe, fetch_rows = steps
 
     def before(
         tables: T,
         handed_on: Array,
-        steers: bool,
+        makes_orders: bool,
         clock: Array,
         state: Array,
-        notes: Table[Note],
+        starts: Table[StepStart],
         orders: Array,
         actions: Array,
         obs: Array,
@@ -70,24 +74,24 @@ def make_stages(
         for i in range(len(actions)):
             if i + LATER < len(actions):
                 fetch_rows(of_env(tables, i + LATER), clock[i + LATER, ROW])
-            notes[i].row = STOOD_STILL
+            starts[i].row = STOOD_STILL
             if running(clock, i):
                 env, own = slot(clock, state, actions, out, i), of_env(tables, i)
-                notes[i].row, notes[i].worth = env.row, worth(own, env)
+                starts[i].row, starts[i].worth = env.row, worth(own, env)
                 for k in range(len(handed_on)):
                     orders[i, handed_on[k, 1]] = actions[i, handed_on[k, 0]]
-                if steers:
-                    steer(own, env, orders[i])
+                if makes_orders:
+                    to_orders(own, env, orders[i])
         return 0
 
     def after(
         tables: T,
         features: Array,
         first_feature: int,
-        par: Array,
+        baseline_reward: Array,
         clock: Array,
         state: Array,
-        notes: Table[Note],
+        starts: Table[StepStart],
         actions: Array,
         obs: Array,
         out: Array,
@@ -95,15 +99,15 @@ def make_stages(
         for i in range(len(clock)):
             if i + LATER < len(clock):
                 fetch_rows(of_env(tables, i + LATER), clock[i + LATER, ROW])
-                prefetch(of_env(par, i + LATER), clock[i + LATER, ROW] - 1)
-            env, own, row = between_steps(clock, state, i), of_env(tables, i), notes[i].row
+                prefetch(of_env(baseline_reward, i + LATER), clock[i + LATER, ROW] - 1)
+            env, own, row = between_steps(clock, state, i), of_env(tables, i), starts[i].row
             if len(actions) and row != STOOD_STILL:
-                saved = out[i, IDLE_COST] - out[i, COST] + worth(own, env) - notes[i].worth
+                saved = out[i, IDLE_COST] - out[i, COST] + worth(own, env) - starts[i].worth
                 out[i, REWARD] = reward(own, Slot(i, row, clock, state[i], actions[i], out[i]), saved)
-                out[i, REWARD] -= of_env(par, i)[row]
+                out[i, REWARD] -= of_env(baseline_reward, i)[row]
             if len(obs):
                 observe(own, env, obs[i])
         put_features(obs, first_feature, features, clock)
         return 0
 
-    return Stages(compiled_lean(named_after(before, steer)), compiled_lean(named_after(after, observe)))
+    return Stages(compiled_no_alloc(named_kernel(before, name)), compiled_no_alloc(named_kernel(after, name)))

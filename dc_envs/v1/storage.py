@@ -1,21 +1,30 @@
 """dc_envs/Storage-v1."""
 
 from dc_envs.core.vector import VectorEnv
+from dc_envs.parts.battery.part import Battery
+from dc_envs.parts.meter.part import Meter
 from dc_envs.problems.storage.config import StorageConfig
 from dc_envs.problems.storage.env import StorageEnv
 from dc_envs.problems.storage.task import StorageTask
 from dc_envs.v1.config import MeteredConfig
-from dc_envs.v1.site import SiteSteering
-from dc_envs.v1.task import SteeredTask
+from dc_envs.v1.site import SiteInterface, controls_for, site_steps
+from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.task import V1Task
+
+
+class StorageInterface(SiteInterface):
+    kinds = controls_for([Battery, Meter])
+    stages = make_stages("storage", site_steps(kinds))
 
 
 class StorageV1Config(MeteredConfig, StorageConfig):
     """Those of -v0, and those of every -v1."""
 
 
-class StorageV1Task(SteeredTask, StorageTask):
+class StorageV1Task(V1Task):
+    direct_type = StorageTask
     config_type = StorageV1Config
-    steering_type = SiteSteering
+    interface_type = StorageInterface
 
 
 class StorageV1Env(StorageEnv):
@@ -29,7 +38,7 @@ class StorageV1Env(StorageEnv):
 
     Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
 
-    task_type = StorageV1Task
+    task_type = StorageV1Task  # type: ignore[assignment]
 
 
 class StorageV1EnvVector(VectorEnv):

@@ -1,9 +1,9 @@
-"""What turns a -v0 task into a -v1 task. Its physics, state and `info` stay as they are."""
+"""A -v1 task: a -v0 task, which it holds as `direct`, behind another action, observation and reward."""
 
 import warnings
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,19 +17,24 @@ from dc_envs.core.pool import Pool
 from dc_envs.core.records import Array
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
-from dc_envs.problems.task import AnyTask, Shared, Task
-from dc_envs.v1.controls.bids import Boldness
+from dc_envs.problems.base_task import BaseTask, Shared
+from dc_envs.problems.task import AnyTask
+from dc_envs.v1.controls.bold import Bold
 from dc_envs.v1.controls.control import Control
-from dc_envs.v1.steering import Steering
-from dc_envs.v1.stepping import Note
+from dc_envs.v1.interface import Interface
+from dc_envs.v1.stepping import StepStart
 
 NEEDED_TO_DECODE = {"price": ("reference_price", "price_spread"), "system": ("system_load_high",)}
 
 
-class SteeredTask(Task[Any]):
-    """It comes before the -v0 task among a subclass's bases."""
+class V1Task(BaseTask[Any]):
+    """A task with the -v1 interface. What it does not define, such as its parts, trace and `info`, is `direct`'s."""
 
-    steering_type: ClassVar[type[Steering]]
+    direct_type: ClassVar[type[AnyTask]]
+    interface_type: ClassVar[type[Interface]]
+
+    def __init_subclass__(cls) -> None:
+        cls.problem = cls.direct_type.problem
 
     def __init__(
         self,
@@ -38,11 +43,10 @@ class SteeredTask(Task[Any]):
         splits: dict[str, range] | None = None,
         shared: Shared | None = None,
     ) -> None:
-        super().__init__(config, trace, splits, shared)
-        direct_type = next(base for base in type(self).__mro__ if not issubclass(base, SteeredTask))
-        self._direct = cast(AnyTask, object.__new__(direct_type))
-        vars(self._direct).update(vars(self))
-        self.steering = self.steering_type(self._direct)
+        self._direct = direct = self.direct_type(config, trace, splits, shared)
+        super().__init__(direct.config)
+        self.labels = direct.labels
+        self.interface = self.interface_type(direct)
         self._lay_out_interface()
         for caveat in self._interface_caveats() if trace is None else ():
             warnings.warn(caveat, stacklevel=2)
@@ -51,35 +55,35 @@ class SteeredTask(Task[Any]):
     def direct(self) -> AnyTask:
         return self._direct
 
-    def load(self) -> Trace:
-        trace, end = super().load(), self.config.test_end
-        if end is None:
-            return trace
-        if self.config.test_start is None or trace.row_at(end) <= trace.row_at(self.config.test_start):
-            raise InputError(f"test_end={end!r} needs a test_start before it. Set one.")
-        return trace[: trace.row_at(end)]
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._direct, name)
+
+    def begin(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:
+        self.direct.begin(state, envs, rows)
 
     def _lay_out_interface(self) -> None:
-        direct, controls = self.direct, self.steering.controls
+        direct, controls = self.direct, self.interface.controls
         self._acting = [Control(range(direct.action_size))] if self.config.direct_control else controls
         fields = {control.fields: None for control in [*controls, *self._acting]}
-        interface = Arrays(list(fields), [control.fields for control in self._acting])
+        arrays = Arrays(list(fields), [control.fields for control in self._acting])
         for control in self._acting:
-            control.entries = interface.entries[control.fields]
-        self.action_size = interface.action_size
+            control.entries = arrays.entries[control.fields]
+        self.action_size = arrays.action_size
 
         kept = self._kept_fields()
-        own = interface.observed + [field for field, _ in interface.features]
+        own = arrays.observed + [field for field, _ in arrays.features]
         if taken := {field.name for field in own} & set(direct.layout.fields):
             raise InputError(f"Two fields would both be called {taken.pop()!r}. Rename the column or the part.")
         self.layout = Layout(own + [direct.layout.fields[name] for name in kept])
-        self.features = self.shared.once("short features", lambda: tabulate(interface.features, self.splits["all"]))
-        self._first_feature = Layout(interface.observed).size
+        self.features = self.shared.once("short features", lambda: tabulate(arrays.features, self.splits["all"]))
+        self._first_feature = Layout(arrays.observed).size
         columns = np.arange(direct.layout.size)
         self._kept_columns = np.concatenate([columns[:0], *(columns[direct.layout.slices[name]] for name in kept)])
         self.spaces = replace(direct.spaces, layout=self.layout, action_size=self.action_size)
         if not self.config.direct_control:
-            self.spaces.optional_actions = int(isinstance(controls[-1], Boldness))
+            self.spaces.optional_actions = int(isinstance(controls[-1], Bold))
 
         entries = {order: entry for control in self._acting for order, entry in zip(control.orders, control.entries)}
         self.teams = {name: [entries[k] for k in team if k in entries] for name, team in direct.teams.items()}
@@ -87,68 +91,73 @@ class SteeredTask(Task[Any]):
         self.teams = {name: team for name, team in self.teams.items() if team}
         if self.teams and shared:
             self.teams["site"] = self.teams.get("site", []) + shared
-        self.members = None if self.config.direct_control else self.steering.members
+        self.members = None if self.config.direct_control else self.interface.members
 
     def _kept_fields(self) -> list[str]:
         """Of -v0's observation."""
         fields = self.direct.layout.fields
         if self.config.observation == "full":
             return list(fields)
-        columns = self.config.observe.keys() - set(self.steering.consumed)
-        kept = {*self.steering.kept, *(name + suffix for name in columns for suffix in ("", "_history", "_ahead"))}
+        columns = self.config.observe.keys() - set(self.interface.summed_up_columns)
+        kept = {
+            *self.interface.direct_fields,
+            *(name + suffix for name in columns for suffix in ("", "_history", "_ahead")),
+        }
         kept &= fields.keys()
         kept |= {needed for name in kept for needed in NEEDED_TO_DECODE.get(fields[name].coding, ())}
         return [name for name in fields if name in kept]
 
     def _first_stage(
-        self, tables: tuple[object, ...], clock: Array, state: Array, notes: Array, orders: Array
+        self, tables: tuple[object, ...], clock: Array, state: Array, starts: Array, orders: Array
     ) -> Stepper:
-        plain = [control for control in self._acting if type(control) is Control]
+        plain = [control for control in self._acting if control.hands_on]
         handed_on = np.array([pair for each in plain for pair in zip(each.entries, each.orders)], int).reshape(-1, 2)
-        steers = not self.config.direct_control
-        return bound(self.steering.stages.before, tables, handed_on, steers, clock, state, notes, orders)
+        makes_orders = not self.config.direct_control
+        return bound(self.interface.stages.before, tables, handed_on, makes_orders, clock, state, starts, orders)
 
     def orders_for(self, clock: Array, state: tuple[Array, ...], actions: Array) -> Array:
-        orders, notes = np.zeros((len(clock), self.direct.action_size)), Note.zeros(len(clock))
-        before = self._first_stage(self.steering.tables(state[1:]), clock, state[0], notes, orders)
+        orders, starts = np.zeros((len(clock), self.direct.action_size)), StepStart.zeros(len(clock))
+        before = self._first_stage(self.interface.tables(state[1:]), clock, state[0], starts, orders)
         if before(actions, np.zeros((0, 0), np.float32), np.zeros((len(clock), 0))) == BAD_ACTION:
             raise InputError(NOT_FINITE)
         return orders
 
     @cached_property
-    def par(self) -> Array:
+    def baseline_reward(self) -> Array:
         """By row, the reward of a yardstick: mostly the zero action. It is taken off every reward, and most luck with it."""
-        if self.steering.par is not None:
-            return self.steering.par
+        if self.interface.baseline_reward is not None:
+            return self.interface.baseline_reward
         rows = self.splits["all"]
-        par = np.zeros(rows.stop)
+        baseline_reward = np.zeros(rows.stop)
         if self.direct.steps_in_python or rows.start:  # a Controller's task has only its last rows, and no reward
-            return par
+            return baseline_reward
         batch = Batch.over(self, self.timeline.windows("all", 7 * self.steps_a_day))
-        step = self._stepper(batch.clock, batch.state, Pool([self]), par)
+        step = self._stepper(batch.clock, batch.state, Pool([self]), baseline_reward)
         actions, out = np.zeros((batch.size, self.action_size)), np.zeros((batch.size, self.arrays.out_size))
         nothing_shown = np.zeros((0, self.layout.size), np.float32)
         while (running := ~batch.ended).any():
             played = batch.clock[running, ROW]
             step(actions, nothing_shown, out)
-            par[played] = out[running, REWARD]
-        return par
+            baseline_reward[played] = out[running, REWARD]
+        return baseline_reward
 
     def stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Any] | None = None) -> Stepper:
         pool = pool or Pool([self])
-        return self._stepper(clock, state, pool, pool.each(lambda task: task.par))
+        return self._stepper(clock, state, pool, pool.each(lambda task: task.baseline_reward))
 
-    def _stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Self], par: Array) -> Stepper:
+    def _stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Self], baseline_reward: Array) -> Stepper:
         envs, kept = len(clock), self._kept_columns
         tables, features = (
-            pool.each(lambda task: task.steering.tables(state[1:])),
+            pool.each(lambda task: task.interface.tables(state[1:])),
             pool.each(lambda task: task.features),
         )
-        orders, notes = np.zeros((envs, self.direct.action_size)), Note.zeros(envs)
+        orders, starts = np.zeros((envs, self.direct.action_size)), StepStart.zeros(envs)
         shown = np.zeros((envs * bool(len(kept) or self.direct.steps_in_python), self.direct.layout.size), np.float32)
-        before = self._first_stage(tables, clock, state[0], notes, orders)
+        before = self._first_stage(tables, clock, state[0], starts, orders)
         physics = self.direct.stepper(clock, state, pool.mapped(lambda task: task.direct))
-        after = bound(self.steering.stages.after, tables, features, self._first_feature, par, clock, state[0], notes)
+        after = bound(
+            self.interface.stages.after, tables, features, self._first_feature, baseline_reward, clock, state[0], starts
+        )
 
         def step(actions: Array, obs: Array, out: Array) -> int:
             if before(actions, obs, out) == BAD_ACTION:
@@ -163,23 +172,23 @@ class SteeredTask(Task[Any]):
 
     def taking_orders(self) -> Self:
         twin = self.replace(direct_control=True, **({} if self.spaces.choices is None else {"actions": None}))
-        twin.par = self.par
+        twin.baseline_reward = self.baseline_reward
         return twin
 
     def caveats(self) -> list[str]:
-        return super().caveats() + (self._interface_caveats() if hasattr(self, "steering") else [])
+        return self.direct.caveats() + self._interface_caveats()
 
     def _interface_caveats(self) -> list[str]:
-        return self.steering.caveats() if self.config.observation == "short" else []
+        return self.interface.caveats() if self.config.observation == "short" else []
 
     def vary_start(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:
-        self.steering.vary_start(state[0], envs, rows[envs])
+        self.interface.vary_start(state[0], envs, rows[envs])
 
-    def express(self, seen: View, orders: Array) -> Array:
+    def action_for_orders(self, seen: View, orders: Array) -> Array:
         if self.config.direct_control:
             return orders
         actions = np.zeros((len(orders), self.action_size))
-        self.steering.express(seen, orders, actions)
+        self.interface.fill_actions(seen, orders, actions)
         return actions.clip(-1, 1)
 
     def seen(self, split: Split) -> View:

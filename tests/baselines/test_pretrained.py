@@ -8,7 +8,7 @@ import pytest
 import dc_agents
 import dc_envs
 from dc_baselines import make_policy
-from dc_baselines.storage.pretrained.inputs import Market, inputs_at
+from dc_baselines.storage.pretrained.inputs import PriceHistory, inputs_at
 from dc_baselines.storage.pretrained.network import WEIGHTS_FILE, read_weights
 from dc_envs import InputError
 from dc_envs.data.generate import site_trace
@@ -27,8 +27,8 @@ def test_it_reads_two_weeks_and_only_published_prices(minutes):
     row = 30 * day + day // 2  # noon: tomorrow's prices are not out
     price, day_ahead = columns["price"].copy(), columns["day_ahead_price"].copy()
     price[row + 1 :] = day_ahead[31 * day :] = price[: row - 14 * day] = day_ahead[: row - 14 * day] = 9000
-    true = inputs_at(Market(trace, columns["price"], columns["day_ahead_price"]), np.array([0, row]))
-    altered = inputs_at(Market(trace, price, day_ahead), np.array([0, row]))
+    true = inputs_at(PriceHistory(trace, columns["price"], columns["day_ahead_price"]), np.array([0, row]))
+    altered = inputs_at(PriceHistory(trace, price, day_ahead), np.array([0, row]))
     for ours, theirs in zip(true, altered):
         np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-4, atol=1e-4)
 

@@ -10,7 +10,7 @@ from dc_baselines import make_policy
 from dc_envs import InputError
 from dc_envs.core.layout import View
 from dc_envs.registry import ENVIRONMENTS
-from dc_envs.v1.controls.alerts import peak_chances
+from dc_envs.v1.inputs.alerts import peak_chances
 from helpers import LOSSLESS, TARIFF, follow, site, table
 
 NAMES = [i.removeprefix("dc_envs/").removesuffix("-v1") for i in ENVIRONMENTS if i.endswith("-v1")]
@@ -135,14 +135,14 @@ def test_the_oracles_plan_can_be_said_in_v1(name, keywords):
     assert cost - (least[..., 1] + least[..., 3]).sum() == pytest.approx(0, abs=0.01 * possible)
 
 
-def test_expressing_undoes_steering():
+def test_the_action_for_some_orders_gives_those_orders():
     env = gym.make("dc_envs/Facility-v1", parts=["throttle", "backlog", "cooling", "battery"], **SMALL)
     task, batch, rng = env.task, env.batch, np.random.default_rng(0)
     for seed in range(30):
         env.reset(seed=seed)
         obs = env.step(rng.uniform(-1, 1, 5))[0]
         orders = rng.uniform([0, -1, -1, -1], 1, (1, 4))
-        actions = task.express(View(task.layout, obs[None]), orders)
+        actions = task.action_for_orders(View(task.layout, obs[None]), orders)
         assert task.orders_for(batch.clock, batch.state, actions) == pytest.approx(orders, abs=1e-3)
 
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -202,8 +202,8 @@ def payback(
     experiment = experiment.setting({"policies": [policy], "seeds": 1, "grid": {}})
     experiment.entries()
     progress.say("Reading the data.")
-    task = experiment.task("payback")
-    if not isinstance(task, MeteredTask):
+    task = cast(AnyMeteredTask, experiment.task("payback"))
+    if not isinstance(task.direct, MeteredTask):
         raise InputError("payback needs a site with one meter: Storage-v0, DeferrableLoad-v0 or Facility-v0.")
     ageing = _battery_of(task).ageing or assumed_ageing(task)
     task = _on_whole_periods(task)

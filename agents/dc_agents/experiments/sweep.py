@@ -81,7 +81,7 @@ def _connection_study(table: pd.DataFrame, keys: list[str], runs: list[AnyRun]) 
     if LOAD not in keys or any(key.startswith("env.calls") for key in keys) or not (table[LOAD] > 0).all():
         return None
     task = runs[0].handle.task()
-    is_one = isinstance(task, MeteredTask) and task.config.calls and "unmet_kwh" in table
+    is_one = isinstance(task.direct, MeteredTask) and task.config.calls and "unmet_kwh" in table
     return Study(table, keys, FirmLimit.of(cast(AnyMeteredTask, task))) if is_one else None
 
 

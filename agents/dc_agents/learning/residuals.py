@@ -80,4 +80,4 @@ class ServerResiduals(Residuals):
 
 
 def residuals_for(task: AnyTask) -> Residuals:
-    return ServerResiduals(task) if isinstance(task, SizingTask) else Residuals(task)
+    return ServerResiduals(task.direct) if isinstance(task.direct, SizingTask) else Residuals(task)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dc_agents.operation.doubts import Doubts
-from dc_agents.operation.limits import Margin, Trial, within_limit
+from dc_agents.operation.limits import Margin, PresentStep, within_limit
 from dc_agents.operation.readings import MONTH_DAYS, Readings, days_that_matter, read_readings, usual_days
 from dc_agents.operation.state import set_meter, set_stores
 from dc_agents.scoring.play import as_policy
@@ -24,8 +24,9 @@ from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.parts.meter.connection import NO_LIMIT
 from dc_envs.parts.meter.step import draw_limits
-from dc_envs.problems.site import AnyMeteredTask, MeteredTask
-from dc_envs.problems.task import AnyTask, Task
+from dc_envs.problems.base_task import BaseTask
+from dc_envs.problems.site import AnyMeteredTask
+from dc_envs.problems.task import AnyTask
 from dc_envs.unwrap import task_of
 
 
@@ -73,11 +74,12 @@ class Controller:
     `policy` is a baseline's name, which is fitted here; a `Policy`; or an agent from `train` or `load_agent`."""
 
     def __init__(self, env: Any, policy: str | Policy[Any]) -> None:
-        task: AnyTask = env if isinstance(env, Task) else task_of(env, "a Controller")
-        if not isinstance(task, MeteredTask) or task.problem not in ("storage", "facility"):
+        task: AnyTask = cast(AnyTask, env) if isinstance(env, BaseTask) else task_of(env, "a Controller")
+        if task.problem not in ("storage", "facility"):
             raise InputError(
                 f"A Controller serves Storage-v0 and Facility-v0, and their -v1, and this problem is {task.problem}."
             )
+        task = cast(AnyMeteredTask, task)
         if blurred := [name for name, how in task.config.observe.items() if how.error]:
             raise InputError(
                 f"observe.{blurred[0]}.error makes a forecast from the future, which no site has. Drop it."
@@ -133,7 +135,7 @@ class Controller:
         held_kw = np.zeros((1, 1))
         draw_limits(task.meter.tables, batch.clock, batch.state[0], orders, observation, held_kw)
 
-        as_read = Trial(cast(AnyMeteredTask, task.direct), recent.present, own_state)
+        as_read = PresentStep(cast(AnyMeteredTask, task.direct), recent.present, own_state)
         dispatch = within_limit(as_read, recent, orders[0], self._margin)
         if dispatch.shortfall_kw > 0:
             warnings.warn(
@@ -141,7 +143,7 @@ class Controller:
                 "parts give all that they can. Shed that much load in another way.",
                 stacklevel=3,
             )
-        [safe_action] = task.express(View(task.layout, batch.observe()), dispatch.action[None])
+        [safe_action] = task.action_for_orders(View(task.layout, batch.observe()), dispatch.action[None])
         grid_limit_kw = float(min(held_kw[0, 0], dispatch.limit_kw))
         return Order(
             start=start,
@@ -183,8 +185,8 @@ class Controller:
 
     def _plan(self, seen: View, start: pd.Timestamp) -> pd.DataFrame | None:
         planner = getattr(self.policy, "model", self.policy)
-        if not isinstance(planner, Planner) or (sketch := planner.sketch(seen)) is None:
+        if not isinstance(planner, Planner) or (solved := planner.latest_plan(seen)) is None:
             return None
-        columns = sketch.columns()
+        columns = solved.columns()
         starts = start + pd.to_timedelta(np.rint(3600 * (np.cumsum(columns["hours"]) - columns["hours"])), unit="s")
         return pd.DataFrame(columns, starts.rename("start"))

@@ -50,7 +50,7 @@ class Dispatch(NamedTuple):
     shortfall_kw: float
 
 
-class Trial:
+class PresentStep:
     """The present step of a site, which can be tried with any of -v0's actions."""
 
     def __init__(self, task: AnyMeteredTask, row: int, state: Array) -> None:
@@ -67,7 +67,7 @@ class Trial:
     def entries(self, part: Part) -> list[int]:
         return self.task.arrays.entries[part.fields]
 
-    def under(self, readings: Readings, protects_itself: bool, margin: Margin) -> "Trial":
+    def under(self, readings: Readings, protects_itself: bool, margin: Margin) -> "PresentStep":
         """Return the same step under the readings' limit, with the load raised by a margin."""
         task, row = self.task, self.row
         demand_kw, solar_kw = task.trace.get("demand").copy(), task.trace.get("solar").copy()
@@ -82,7 +82,7 @@ class Trial:
         protection = {"calls": None, "outages": Outages(per_year=0) if protects_itself else None}
         config = task.config.model_copy(update=protection)
         trace = replace(task.trace, columns=task.trace.columns | columns)
-        return Trial(type(task)(config, trace, task.splits), row, self.state)
+        return PresentStep(type(task)(config, trace, task.splits), row, self.state)
 
     def held_back(self, action: Array) -> Array:
         """Return the action, less as much as its parts would add to the load beyond the connection."""
@@ -124,7 +124,7 @@ def _most_demand_kw(task: AnyMeteredTask) -> float:
     return min((getattr(part, "max_load_kw", np.inf) for part in task.parts), default=np.inf)
 
 
-def within_limit(as_read: Trial, readings: Readings, action: Array, usual_margin: Margin) -> Dispatch:
+def within_limit(as_read: PresentStep, readings: Readings, action: Array, usual_margin: Margin) -> Dispatch:
     """Turn an action into orders under which the draw keeps to the limit, as far as the equipment can.
 
     The margin is the site's usual one, or that of the readings if it is wider."""

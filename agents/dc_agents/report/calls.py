@@ -25,7 +25,7 @@ COLUMNS = {  # of a summary
 
 
 def has_calls(task: AnyTask) -> bool:
-    return isinstance(task, MeteredTask) and bool(task.config.protects_itself or task.config.notice_hours)
+    return isinstance(task.direct, MeteredTask) and task.config.has_calls
 
 
 def _calls(board: Scoreboard, name: str) -> pd.DataFrame:

@@ -71,7 +71,7 @@ def week(drawing: Drawing, task: FacilityTask) -> Chart:
 
 
 def figures(drawing: Drawing) -> Iterator[Chart]:
-    task = drawing.task
+    task = drawing.task.direct
     assert isinstance(task, FacilityTask)
     yield by_part(drawing, task)
     yield week(drawing, task)

@@ -35,7 +35,7 @@ def suits(trace: Trace, columns: tuple[str, ...] | None) -> bool:
 
 
 @dataclass(frozen=True)
-class Part:
+class StudyPart:
     """One of the independent `PARTS` of a study's module."""
 
     study: str
@@ -66,7 +66,7 @@ def reproduce(
     provenance = {"data_sha256": [trace.digest() for trace in traces.values()], "versions": versions()}
     with folder.claimed({"format": 1, "studies": chosen, "provenance": provenance}):
         parts = [
-            Part(study, k, traces.get(file)) for study, file in chosen.items() for k in range(len(parts_of(study)))
+            StudyPart(study, k, traces.get(file)) for study, file in chosen.items() for k in range(len(parts_of(study)))
         ]
         done: dict[int, Findings | Failure] = dict.fromkeys(range(len(parts)), Findings())
         with progress.counting("parts", len(parts)):

@@ -15,8 +15,8 @@ UNSERVED = "unserved"
 
 def _moved_kw(task: AnyMeteredTask, info: Mapping[str, Array], rows: slice) -> dict[str, Array]:
     """By part, what it adds to an idle site's draw."""
-    if isinstance(task, FacilityTask):
-        return moved_kw(task, info, rows)
+    if isinstance(task.direct, FacilityTask):
+        return moved_kw(task.direct, info, rows)
     others_kw = info["demand_kw"] - task.idle_kw[rows]
     return {"battery": info["battery_kw"]} | ({"less load": others_kw} if len(task.by_name) > 1 else {})
 

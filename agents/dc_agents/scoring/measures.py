@@ -132,7 +132,7 @@ MEASURES: dict[str, Callable[[AnyTask, Info], dict[str, float]]] = {
 
 
 def measures(task: AnyTask, info: Info) -> dict[str, float]:
-    measured = MEASURES[task.problem](task, info)
+    measured = MEASURES[task.problem](task.direct, info)
     if task.has_demand_charges:
         measured["peak_cost"] = info["peak_cost"].sum()
     if getattr(task.config, "carbon_price_per_tonne", 0) and "carbon_cost" in info:

@@ -19,7 +19,7 @@ from dc_baselines.registry import register
 from dc_envs.core.config import Share
 from dc_envs.core.layout import EnvView, View
 from dc_envs.core.records import Array
-from dc_envs.parts.ahead import Premises
+from dc_envs.parts.ahead import PlanInputs
 from dc_envs.parts.horizon import Horizon, Outlook
 from dc_envs.parts.market import add_commitments, use_commitments
 from dc_envs.problems.data_center.task import DataCenterTask
@@ -64,7 +64,7 @@ class ChanceConstrained(Operator):
         program.constrain([(1, on[:, :24]), (np.maximum(needed - np.minimum(sure, needed), 0), fails)], low=needed)
         program.constrain([(1, fails.T)], high=self.may_fail, shape=(1,))
 
-        SitePlan(task, horizon, Premises(EnvView(seen), days.demand, task.connection))
+        SitePlan(task, horizon, PlanInputs(EnvView(seen), days.demand, task.connection))
         grid = horizon.grid
         if task.has_demand_charges:
             Peaks.ahead(task, seen, np.ones((1, 48))).add(program, 0, grid, weight)

@@ -9,17 +9,17 @@ W is the lower envelope of those few lines.
 import numpy as np
 
 from dc_baselines.planning.moves import MOST_CORNERS, best_share, corners, interpolate, possible_power
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Table
 from dc_envs.parts.battery.step import next_level
 from dc_envs.parts.meter.connection import at_step
-from dc_envs.problems.site import Site
+from dc_envs.problems.site import BatterySite
 
 CHUNK = 1024  # cost-to-go functions are kept at every CHUNK-th step, and worked out again in between
 
 
-@lean
+@inlined
 def _lines(moves: Array, x: Array, v: Array, left: float, right: float, lines: Array) -> int:
     """Write each candidate move's total cost at the levels `left` and `right`, and return their number."""
     count, middle = 0, (left + right) / 2
@@ -45,7 +45,7 @@ def _lines(moves: Array, x: Array, v: Array, left: float, right: float, lines: A
     return count
 
 
-@lean
+@inlined
 def _first_crossing(lines: Array, lowest: int, tolerance: float) -> tuple[float, int]:
     """How far along the interval another line first passes below line `lowest`, and which one; -1 if none does."""
     crossing, following = 1.0, -1
@@ -58,7 +58,7 @@ def _first_crossing(lines: Array, lowest: int, tolerance: float) -> tuple[float,
     return crossing, following
 
 
-@lean
+@inlined
 def _append(curve: Array, size: int, x: float, v: float, near: float, tolerance: float) -> int:
     """Add a point, in place of the last one if that adds no corner."""
     if size > 1:
@@ -103,7 +103,7 @@ def _backup(moves: Array, after: Array) -> Array:
 
 
 @compiled
-def _before(sites: Table[Site], first: int, steps: Array, after: Array, work: Array) -> tuple[Array, float]:
+def _before(sites: Table[BatterySite], first: int, steps: Array, after: Array, work: Array) -> tuple[Array, float]:
     """The cost-to-go before `steps`, less its value at the lowest level; and that value.
 
     `first` is the number of the first of them in `sites`."""
@@ -117,13 +117,13 @@ def _before(sites: Table[Site], first: int, steps: Array, after: Array, work: Ar
 
 
 @compiled
-def _settlement(site: Site, value: float) -> Array:
+def _settlement(site: BatterySite, value: float) -> Array:
     top = max(site.capacity_kwh, site.reserve_kwh + 1e-6)
     return np.array([[site.reserve_kwh, top], [0.0, -value * 1e-3 * (top - site.reserve_kwh)]])
 
 
 @compiled
-def schedule(sites: Table[Site], steps: Array, level: float, value: float) -> tuple[Array, Array, float]:
+def schedule(sites: Table[BatterySite], steps: Array, level: float, value: float) -> tuple[Array, Array, float]:
     """The best actions, the levels after them, and their cost with the change of level settled at `value` per MWh.
 
     `steps` has rows of (hours, net demand, price, levy), and `sites` has one row, or one a step."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from dc_baselines.planning.peaks import paid_draw, present_rates, with_limit
 from dc_baselines.planning.site_forecast import SLACK_HOURS, starts_of
-from dc_baselines.planning.sketch import Sketch
+from dc_baselines.planning.solved_plan import SolvedPlan
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.data.features import PUBLICATION_HOUR, block_edges
@@ -28,7 +28,7 @@ STEPS_LEFT, POWER, LIMIT, TERMS = range(4)
 MOST_HOURS = 4
 SAME_PRICE, SAME_KW = 0.01, 0.5  # prices are in dollars per MWh
 NO_CHANCE_OF_A_PEAK = 1.0  # an expected charge
-Plans = Callable[[View, Iterable[int]], Iterable[Sketch]]
+Plans = Callable[[View, Iterable[int]], Iterable[SolvedPlan]]
 TERM_FIELDS = ("price", "export_price", "grid_limit_kw", "grid_limit_ahead_kw", "grid_limit_ahead")
 
 
@@ -54,9 +54,9 @@ class HeldPlan:
         if len(due):
             hours = 1 - (seen.hour[due] + SLACK_HOURS) % 1  # to the end of the clock's hour
             replanned = seen if len(due) == len(seen) else seen.rows(due)  # `seen` keeps the fields that it has decoded
-            for env, own_hours, sketch in zip(due, hours, plans(replanned, due)):
-                power, own_hours = self._power(sketch, own_hours)
-                memory[env, :TERMS] = round(own_hours / task.hours), power, sketch.limit_kw
+            for env, own_hours, solved in zip(due, hours, plans(replanned, due)):
+                power, own_hours = self._power(solved, own_hours)
+                memory[env, :TERMS] = round(own_hours / task.hours), power, solved.limit_kw
             memory[due, TERMS:] = terms[due]
         memory[:, STEPS_LEFT] -= 1
         if task.acts_through_limit:
@@ -64,13 +64,13 @@ class HeldPlan:
         room_kw = np.maximum(memory[:, LIMIT], paid_draw(rates, seen)) - net_kw
         return shares_for(self.cells, np.minimum(memory[:, POWER], room_kw))
 
-    def _power(self, sketch: Sketch, hours: float) -> tuple[float, float]:
+    def _power(self, solved: SolvedPlan, hours: float) -> tuple[float, float]:
         """The battery's for the coming `hours`, and for how many it holds."""
-        horizon, solution = sketch.plan.horizon, sketch.solution
+        horizon, solution = solved.plan.horizon, solved.solution
         block_hours = np.asarray(horizon.outlook.hours)
-        starts, powers = starts_of(block_hours), sketch.plan.batteries[0].power(solution)
+        starts, powers = starts_of(block_hours), solved.plan.batteries[0].power(solution)
         soon = slice(starts.searchsorted(hours))
-        limit_binds = solution[horizon.grid] > sketch.limit_kw - 1e-3
+        limit_binds = solution[horizon.grid] > solved.limit_kw - 1e-3
         if limit_binds[soon].any():  # any room under the limit is for charging
             return self.cells.charge_kw, hours
         is_busy = limit_binds | (np.abs(powers) > SAME_KW) | (starts > hours + MOST_HOURS - 1.5)
@@ -94,16 +94,16 @@ class FollowedPlan:
         has_news = np.abs(seen.hour - PUBLICATION_HOUR) < SLACK_HOURS
         due = ((may_follow == 0) | ~is_as_planned | has_news).nonzero()[0]
         if len(due):
-            for env, sketch in zip(due, plans(seen if len(due) == len(seen) else seen.rows(due), due)):
-                self._keep(sketch, kept[env])
+            for env, solved in zip(due, plans(seen if len(due) == len(seen) else seen.rows(due), due)):
+                self._keep(solved, kept[env])
         actions = kept[:, 0, 3:].copy()
         kept[:, :-1], kept[:, -1] = kept[:, 1:].copy(), 0.0
         return actions
 
-    def _keep(self, sketch: Sketch, kept: Array) -> None:
-        outlook, steps = sketch.plan.horizon.outlook, self.steps
+    def _keep(self, solved: SolvedPlan, kept: Array) -> None:
+        outlook, steps = solved.plan.horizon.outlook, self.steps
         for_peaks = outlook.levy + np.zeros(len(outlook.price))  # there is no carbon price
         kept[:, 0] = for_peaks[: 2 * steps].max() < NO_CHANCE_OF_A_PEAK * self.task.config.currency_per_dollar
         kept[:, 1] = (outlook.price - for_peaks)[:steps]
         kept[:, 2] = outlook.net_kw[:steps]
-        kept[:, 3:] = sketch.plan.actions(sketch.solution)[:steps]
+        kept[:, 3:] = solved.plan.actions(solved.solution)[:steps]

@@ -8,7 +8,7 @@ A `site` is a battery's row of settings joined to a connection's.
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array
 from dc_envs.parts.battery.step import (
@@ -21,30 +21,30 @@ from dc_envs.parts.battery.step import (
     share_for,
 )
 from dc_envs.parts.meter.connection import bill, room_for_storage
-from dc_envs.problems.site import Site
+from dc_envs.problems.site import BatterySite
 
 MOST_CORNERS = 24
 
 
-@lean
-def step_cost(site: Site, hours: float, power: float, net: float, price: float, levy: float) -> float:
+@inlined
+def step_cost(site: BatterySite, hours: float, power: float, net: float, price: float, levy: float) -> float:
     wear = running_cost(site, hours, power) + site.replacement_cost * shallow_life(site, hours, power)
     return bill(site, hours, net + power, price, levy).cost + wear
 
 
-@lean
-def power_range(site: Site, net: float) -> tuple[float, float]:
+@inlined
+def power_range(site: BatterySite, net: float) -> tuple[float, float]:
     lowest, highest = room_for_storage(site, net)
     return max(lowest, -site.discharge_kw), min(highest, site.charge_kw)
 
 
-@lean
-def possible_power(site: Site, hours: float, level: float, share: float, net: float) -> float:
+@inlined
+def possible_power(site: BatterySite, hours: float, level: float, share: float, net: float) -> float:
     return battery_power(site, hours, level, share, room_for_storage(site, net))
 
 
-@lean
-def corners(site: Site, hours: float, net: float, price: float, levy: float, out: Array) -> int:
+@inlined
+def corners(site: BatterySite, hours: float, net: float, price: float, levy: float, out: Array) -> int:
     """Write the corners of a step's cost as rising rows of (change of level, cost), and return their number."""
     lowest, highest = power_range(site, net)
     resting = step_cost(site, hours, 0.0, net, price, levy)
@@ -69,7 +69,7 @@ def corners(site: Site, hours: float, net: float, price: float, levy: float, out
         power = following
 
 
-@lean
+@inlined
 def interpolate(levels: Array, values: Array, level: float) -> float:
     low, high = 0, len(levels) - 1
     while high - low > 1:
@@ -79,9 +79,9 @@ def interpolate(levels: Array, values: Array, level: float) -> float:
     return values[low] + (values[high] - values[low]) * (level - levels[low]) / width if width > 0 else values[low]
 
 
-@lean
+@inlined
 def best_share(
-    site: Site,
+    site: BatterySite,
     hours: float,
     level: float,
     net: float,
@@ -117,9 +117,9 @@ def greedy(
     return shares
 
 
-@lean
+@inlined
 def grid_backup(
-    site: Site, hours: float, net: float, price: float, levy: float, after: Array, out: Array, work: Array
+    site: BatterySite, hours: float, net: float, price: float, levy: float, after: Array, out: Array, work: Array
 ) -> None:
     """The cost-to-go before a step, on the even grid of levels on which `after` gives it after the step."""
     size = len(after)
@@ -141,7 +141,7 @@ def grid_backup(
                 _relax(out, after, move, work[k, 1] + slope * (move * spacing - work[k, 0]))
 
 
-@lean
+@inlined
 def _relax(out: Array, after: Array, move: int, cost: float) -> None:
     for g in range(max(0, -move), min(len(out), len(out) - move)):
         out[g] = min(out[g], cost + after[g + move])
@@ -156,7 +156,7 @@ def backups(sites: Array, hours: float, net: Array, price: Array, levy: Array, a
     return out
 
 
-def level_grid(site: Site, hours: float, size: int | None = None) -> Array:
+def level_grid(site: BatterySite, hours: float, size: int | None = None) -> Array:
     """Even levels; by default about four to a full step of the battery, or one when steps are short."""
     room = site["capacity_kwh"] - site["reserve_kwh"]
     stride = max(site["charge_kw"], site["discharge_kw"], 1e-9) * hours

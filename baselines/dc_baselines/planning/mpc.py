@@ -20,7 +20,7 @@ from dc_baselines.planning.held_plan import FollowedPlan, HeldPlan
 from dc_baselines.planning.peaks import BAD_DAY, MARGIN, Margin, Peaks, hours_left, prepare_for_peaks, with_limit
 from dc_baselines.planning.permits import HourValue
 from dc_baselines.planning.site_forecast import SiteForecast
-from dc_baselines.planning.sketch import Sketch
+from dc_baselines.planning.solved_plan import SolvedPlan
 from dc_baselines.policy import Planner
 from dc_baselines.rollout import costs_of
 from dc_envs.core.arrays import Fields
@@ -30,7 +30,7 @@ from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.generator import Generator
 from dc_envs.parts.horizon import Horizon, Outlook
 from dc_envs.parts.own.part import OwnPart
-from dc_envs.problems.site import AnyMeteredTask, Site
+from dc_envs.problems.site import AnyMeteredTask, BatterySite
 from dc_envs.problems.site_plan import SitePlan
 
 S = TypeVar("S", bound=AnyMeteredTask)
@@ -111,16 +111,16 @@ class MPC(Planner[S]):
         net_kw = expected.demand_kw - expected.solar_kw
         steps = Outlook(expected.hours, net_kw, expected.price, expected.levy, expected.value).steps()
         level_kwh = getattr(seen, battery.fields.public_name("level_kwh"))
-        return first_shares(Site.joined(battery.cells, expected.connections), steps, level_kwh, expected.value)
+        return first_shares(BatterySite.joined(battery.cells, expected.connections), steps, level_kwh, expected.value)
 
     def first_steps(self, seen: View, other_kw: Numbers = 0.0) -> tuple[Array, Array]:
         """By env, the plan's first action and the draw to stay under."""
         actions, limits_kw = np.empty((len(seen), self.task.action_size)), np.empty(len(seen))
-        for i, sketch in enumerate(self.plans(seen, range(len(seen)), other_kw)):
-            actions[i], limits_kw[i] = sketch.plan.actions(sketch.solution)[0], sketch.limit_kw
+        for i, solved in enumerate(self.plans(seen, range(len(seen)), other_kw)):
+            actions[i], limits_kw[i] = solved.plan.actions(solved.solution)[0], solved.limit_kw
         return actions, limits_kw
 
-    def plans(self, seen: View, envs: Iterable[int], other_kw: Numbers = 0.0) -> Iterator[Sketch]:
+    def plans(self, seen: View, envs: Iterable[int], other_kw: Numbers = 0.0) -> Iterator[SolvedPlan]:
         """One for each observation, whose `envs` keep a solver each. `other_kw` is further load, by env and block."""
         task, expected = self.task, self.forecast(seen)
         other_kw = other_kw + np.zeros(expected.demand_kw.shape)
@@ -129,15 +129,15 @@ class MPC(Planner[S]):
         peaks = Peaks.ahead(task, seen, expected.hours) if task.has_demand_charges else None
         for i, env in enumerate(envs):
             horizon = Horizon(expected.outlook(i, cautious_kw[i]))
-            premises = expected.premises(seen, i, other_kw[i])
-            plan = SitePlan(task, horizon, premises._replace(hour_values=self._hour_values(premises.observed)))
+            inputs = expected.inputs(seen, i, other_kw[i])
+            plan = SitePlan(task, horizon, inputs._replace(hour_values=self._hour_values(inputs.observed)))
             if peaks:
                 planned_peaks = peaks.add(horizon.program, i, horizon.grid, 1 / self._days_to_hold(seen, i))
                 bad_day_kw = net_kw[i] + plan.resting_kw + BAD_DAY * expected.error_kw[i]
                 prepare_for_peaks(plan, bad_day_kw - peaks.paid_draws[i])
             self.extend(horizon, seen, i)
             solution = self.solve(horizon.program, env)
-            self.latest = Sketch(plan, solution, peaks.limit_kw(i, solution[planned_peaks]) if peaks else np.inf)
+            self.latest = SolvedPlan(plan, solution, peaks.limit_kw(i, solution[planned_peaks]) if peaks else np.inf)
             yield self.latest
 
     def _hour_values(self, observed: Mapping[str, Array]) -> dict[Fields, float]:
@@ -165,5 +165,5 @@ class MPC(Planner[S]):
     def extend(self, horizon: Horizon, seen: View, i: int) -> None:
         """For problems that add to the program."""
 
-    def sketch(self, seen: View) -> Sketch | None:
+    def latest_plan(self, seen: View) -> SolvedPlan | None:
         return next(self.plans(seen, [0])) if self._uses_dynamic_program else self.latest

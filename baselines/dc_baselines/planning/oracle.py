@@ -8,7 +8,7 @@ from dc_envs.core.layout import EnvView, View
 from dc_envs.errors import InputError
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.battery.program import Stored
-from dc_envs.problems.site import AnyMeteredTask, Site
+from dc_envs.problems.site import AnyMeteredTask, BatterySite
 from dc_envs.problems.site_plan import SitePlan, first_observed
 
 # With wear by depth, a program's time and memory grow faster than its length.
@@ -40,7 +40,7 @@ class SiteOracle(Oracle[AnyMeteredTask]):
 
     def _plan_by_dynamic_program(self, battery: Battery, start: int, end: int, stored: Stored) -> Plan:
         task, outlook = self.task, self.task.meter.hindsight(start, end)
-        sites = Site.joined(battery.cells, task.meter.connections_in(start, end))
+        sites = BatterySite.joined(battery.cells, task.meter.connections_in(start, end))
         shares, _, cost = schedule(sites, outlook.steps(), float(stored.level_kwh), float(outlook.value))
         fixed = task.billing.meter.rows["fixed"][start:end].sum() if task.billing else 0.0
         return Plan(shares, cost + fixed)

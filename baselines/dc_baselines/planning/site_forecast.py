@@ -11,7 +11,7 @@ from dc_envs.core.layout import EnvView, View
 from dc_envs.core.records import Array, Numbers
 from dc_envs.data.features import PUBLICATION_HOUR
 from dc_envs.data.own_columns import edges_ahead
-from dc_envs.parts.ahead import Premises
+from dc_envs.parts.ahead import PlanInputs
 from dc_envs.parts.horizon import Outlook
 from dc_envs.parts.meter.connection import changing
 from dc_envs.problems.site import AnyMeteredTask
@@ -37,9 +37,9 @@ class Expectation:
     def outlook(self, i: int, net_kw: Array) -> Outlook:
         return Outlook(self.hours[i], net_kw, self.price[i], self.levy[i], self.value[i])
 
-    def premises(self, seen: View, i: int, other_kw: Numbers = 0.0) -> Premises:
+    def inputs(self, seen: View, i: int, other_kw: Numbers = 0.0) -> PlanInputs:
         columns = {name: values[i] for name, values in self.columns.items()}
-        return Premises(EnvView(seen, i), self.demand_kw[i], self.connections[i], columns, other_kw)
+        return PlanInputs(EnvView(seen, i), self.demand_kw[i], self.connections[i], columns, other_kw)
 
 
 def starts_of(hours: Array) -> Array:

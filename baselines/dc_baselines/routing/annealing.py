@@ -9,7 +9,7 @@ Simulated annealing searches these states.
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.records import Array
 
 TILT, SPEED, FILLER = range(3)
@@ -31,7 +31,7 @@ def _host(room: Array, needs: Array, a: int, j: int, sign: float) -> float:
     return _overflow(room, j) - before
 
 
-@lean
+@inlined
 def _assign(home: Array, guest: Array, invites: bool, a: int, b: int, i: int, j: int) -> None:
     """Make a the guest of j; or give a its home on j and b its home on i, where -1 is no class. Swap a and b to undo it."""
     if invites:

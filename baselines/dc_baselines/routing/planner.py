@@ -33,7 +33,7 @@ def balanced(task: RoutingTask) -> Array:
 
 
 @register("idle", problem="routing")
-class AllOn(Policy[RoutingTask]):
+class AllAtTopSpeed(Policy[RoutingTask]):
     """Every server at top speed, with a fixed, balanced routing."""
 
     def __init__(self, task: RoutingTask) -> None:
@@ -44,7 +44,7 @@ class AllOn(Policy[RoutingTask]):
         return np.tile(self.all_on, (len(seen), 1))
 
 
-class Router(AllOn):
+class Router(AllAtTopSpeed):
     """Plans each interval with the heuristic, and then with the solver if `seconds` is above 0.
 
     Where no plan exists, as in overload, it turns every server on; `notes` counts those intervals."""

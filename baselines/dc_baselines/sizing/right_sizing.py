@@ -14,7 +14,7 @@ import numpy as np
 from dc_baselines.planning.forecast import Forecast
 from dc_baselines.policy import Policy, candidates
 from dc_baselines.registry import register
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.config import Positive
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
@@ -22,7 +22,7 @@ from dc_envs.parts.fleet.counts import apportion
 from dc_envs.problems.sizing.task import SizingTask
 
 
-@lean
+@inlined
 def _operating(
     costs: Array, load: float, server_cost: float, penalty: float, patience: float, scv: float, regular: bool
 ) -> None:
@@ -37,7 +37,7 @@ def _operating(
         costs[x] += server_cost * x + penalty * load * late
 
 
-@lean
+@inlined
 def _switch(costs: Array, below: float, above: float) -> None:
     """costs[x] = min over y of costs[y] + `below` * (x - y)+ + `above` * (y - x)+."""
     for x in range(1, len(costs)):

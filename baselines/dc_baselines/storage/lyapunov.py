@@ -24,7 +24,7 @@ from dc_envs.core.config import Amount, Positive
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.parts.battery.step import level_change, share_for
-from dc_envs.problems.site import AnySiteTask, Site
+from dc_envs.problems.site import AnySiteTask, BatterySite
 from dc_envs.problems.storage.task import StorageTask
 
 SWINGS = (3.2, 1.6, 0.8, 0.4, 0.2, 0.1, 0.05, 0.02, 0.005, 0.001, 0.0001)  # towards 0 the rule is one threshold
@@ -65,7 +65,7 @@ def marginal_price_cap(task: AnySiteTask) -> float:
     return max(train["price"].max() + 2 * site["price_slope"] * largest, 1e-9)
 
 
-def fitted_queue(site: Site, seen: View, swing: float, centre: float) -> tuple[Array, Array]:
+def fitted_queue(site: BatterySite, seen: View, swing: float, centre: float) -> tuple[Array, Array]:
     """X and V such that the price worth a move falls by `swing` references from empty to full, around `centre`."""
     room, unit = site["capacity_kwh"] - site["reserve_kwh"], price_unit(seen)
     v = max(np.max(room), 1e-9) / (swing * unit / 1000)

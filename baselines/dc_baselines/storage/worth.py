@@ -14,17 +14,17 @@ for spikes mostly is.
 import numpy as np
 
 from dc_baselines.planning.moves import MOST_CORNERS, corners
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.parts.battery.part import Battery
-from dc_envs.problems.site import Site
+from dc_envs.problems.site import BatterySite
 
 ENDLESS = np.float32(1e18)
 
 
-@lean
-def moves_at(site: Site, hours: float, net: float, price: float, levy: float, work: Array, out: Array) -> int:
+@inlined
+def moves_at(site: BatterySite, hours: float, net: float, price: float, levy: float, work: Array, out: Array) -> int:
     """Write rows of (change of level, slope per MWh from there on), and return their number."""
     count, kept = corners(site, hours, net, price, levy, work), 0
     for k in range(count):
@@ -36,7 +36,7 @@ def moves_at(site: Site, hours: float, net: float, price: float, levy: float, wo
     return kept
 
 
-@lean
+@inlined
 def back_up(moves: Array, spacing: float, deeper: Array, after: Array, before: Array) -> None:
     """`deeper` is each gap's wear per MWh beyond the shallowest segment's."""
     size = len(after)

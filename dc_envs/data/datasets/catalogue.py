@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from dc_envs.data.datasets import markets, recipes
-from dc_envs.data.datasets.recipes import CALIFORNIA, GERMANY, NEW_YORK, TEXAS, US_SITES, VIRGINIA, Files, Market
+from dc_envs.data.datasets.recipes import CALIFORNIA, GERMANY, NEW_YORK, TEXAS, US_SITES, VIRGINIA, Files, MarketFiles
 from dc_envs.errors import unknown
 from dc_envs.files.formats import NAMED_SOURCES
 
@@ -34,7 +34,7 @@ class Dataset:
         return f"Licences: {'; '.join(self.licences)}."
 
 
-def _market(market: Market, operator: str, cluster: str) -> Dataset:
+def _market(market: MarketFiles, operator: str, cluster: str) -> Dataset:
     credit = (
         f"Prices by {operator}, carbon by Electricity Maps and cloud cover by Open-Meteo, as collected in "
         f"HewlettPackard/sustain-cluster; demand from {cluster}'s cluster trace, in HewlettPackard/dc-rl."

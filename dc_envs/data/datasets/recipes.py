@@ -19,18 +19,18 @@ MARKET_HOURS = pd.date_range("2021-01-02", "2024-12-30 23:00", freq="h", tz="UTC
 
 
 @dataclass(frozen=True)
-class Market:
+class MarketFiles:
     code: str
     zone: str
     workload: str
     price_zone: str = "UTC"  # of price stamps that have no offset
 
 
-CALIFORNIA = Market("US-CAL-CISO", "America/Los_Angeles", "GoogleClusteData_CPU_Data_Hourly_1")
-TEXAS = Market("US-TEX-ERCO", "America/Chicago", "Alibaba_CPU_Data_Hourly_2")
-GERMANY = Market("DE-LU", "Europe/Berlin", "Alibaba_CPU_Data_Hourly_1", "Europe/Berlin")
-NEW_YORK = Market("US-NY-NYIS", "America/New_York", CALIFORNIA.workload)
-VIRGINIA = Market("US-MIDA-PJM", "America/New_York", GERMANY.workload)
+CALIFORNIA = MarketFiles("US-CAL-CISO", "America/Los_Angeles", "GoogleClusteData_CPU_Data_Hourly_1")
+TEXAS = MarketFiles("US-TEX-ERCO", "America/Chicago", "Alibaba_CPU_Data_Hourly_2")
+GERMANY = MarketFiles("DE-LU", "Europe/Berlin", "Alibaba_CPU_Data_Hourly_1", "Europe/Berlin")
+NEW_YORK = MarketFiles("US-NY-NYIS", "America/New_York", CALIFORNIA.workload)
+VIRGINIA = MarketFiles("US-MIDA-PJM", "America/New_York", GERMANY.workload)
 US_SITES = {"california": CALIFORNIA, "virginia": VIRGINIA, "new_york": NEW_YORK, "texas": TEXAS}
 
 
@@ -44,7 +44,7 @@ def on_index(index: pd.DatetimeIndex, series: pd.Series) -> Array:
     return series.reindex(series.index.union(index)).interpolate("time", limit_direction="both")[index].to_numpy()
 
 
-def _prices(files: Files, market: Market) -> Array:
+def _prices(files: Files, market: MarketFiles) -> Array:
     rows = pd.concat(map(pd.read_csv, matching(files, f"processed/{market.code}/")))
     rows = rows.drop_duplicates("Datetime")  # the years' files overlap
     times = pd.DatetimeIndex(pd.to_datetime(rows["Datetime"], utc=True, format="ISO8601"))
@@ -55,7 +55,7 @@ def _prices(files: Files, market: Market) -> Array:
     return on_index(MARKET_HOURS, pd.Series(rows.iloc[:, 1].to_numpy(), times.tz_convert("UTC")))
 
 
-def _carbon(files: Files, market: Market) -> Array:
+def _carbon(files: Files, market: MarketFiles) -> Array:
     rows = pd.concat(
         pd.read_csv(file, low_memory=False) for file in matching(files, f"carbon_intensity/{market.code}/")
     )
@@ -65,12 +65,12 @@ def _carbon(files: Files, market: Market) -> Array:
     )
 
 
-def _demand(files: Files, market: Market, hours: int) -> Array:
+def _demand(files: Files, market: MarketFiles, hours: int) -> Array:
     (file,) = matching(files, market.workload)
     return 500 + 1000 * np.resize(pd.read_csv(file)["cpu_load"].to_numpy()[:CPU_ROWS], hours)
 
 
-def _weather(files: Files, market: Market, name: str, hours: pd.DatetimeIndex) -> Array:
+def _weather(files: Files, market: MarketFiles, name: str, hours: pd.DatetimeIndex) -> Array:
     years = []
     for file in matching(files, f"weather/{market.code}/"):
         year = json.loads(file.read_bytes())
@@ -79,7 +79,7 @@ def _weather(files: Files, market: Market, name: str, hours: pd.DatetimeIndex) -
     return on_index(hours, pd.concat(years))
 
 
-def _solar(files: Files, market: Market, hours: pd.DatetimeIndex, peak_kw: float) -> Array:
+def _solar(files: Files, market: MarketFiles, hours: pd.DatetimeIndex, peak_kw: float) -> Array:
     """A clear sky, dimmed by the recorded cloud cover (Kasten and Czeplak 1980)."""
     place = json.loads(matching(files, f"weather/{market.code}/")[0].read_bytes())
     cover = _weather(files, market, "cloudcover", hours) / 100
@@ -90,7 +90,7 @@ def _solar(files: Files, market: Market, hours: pd.DatetimeIndex, peak_kw: float
     return peak_kw * np.maximum(height, 0) ** 1.15 * (1 - 0.75 * cover**3.4)
 
 
-def one_market(market: Market, files: Files) -> pd.DataFrame:
+def one_market(market: MarketFiles, files: Files) -> pd.DataFrame:
     columns = {
         "price": _prices(files, market),
         "demand": _demand(files, market, len(MARKET_HOURS)),

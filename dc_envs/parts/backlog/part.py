@@ -15,7 +15,7 @@ from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
-from dc_envs.parts.ahead import Ahead, Premises
+from dc_envs.parts.ahead import Ahead, PlanInputs
 from dc_envs.parts.backlog.program import BacklogPlan, Waiting
 from dc_envs.parts.backlog.step import BacklogRules, BacklogTables
 from dc_envs.parts.part import Part
@@ -83,18 +83,18 @@ class Backlog(Part):
         own.oldest_kwh = own.backlog_kwh - (totals[newer] - arrived_kwh[newer])
 
     def plan(self, ahead: Ahead) -> None:
-        premises = ahead.premises
-        before = Waiting(float(ahead.first("backlog_kwh")), *self._earlier_demand(premises))
+        inputs = ahead.inputs
+        before = Waiting(float(ahead.first("backlog_kwh")), *self._earlier_demand(inputs))
         work = BacklogPlan(
-            ahead.horizon, self.rules[0], premises.demand_kw, before, premises.other_kw, self.trace.currency_per_dollar
+            ahead.horizon, self.rules[0], inputs.demand_kw, before, inputs.other_kw, self.trace.currency_per_dollar
         )
         ahead.kw = work.kw
         ahead.reports["backlog_kwh"] = Linear([(1.0, work.backlog)], 0.0, 0.0, UNBOUNDED)
         ahead.act(run=work.actions)
 
-    def _earlier_demand(self, premises: Premises) -> tuple[Array, Array]:
+    def _earlier_demand(self, inputs: PlanInputs) -> tuple[Array, Array]:
         """Before a plan, latest first: from the trace if that is known, or else as observed. And each entry's hours."""
-        if premises.start is not None:
-            earlier_kw = self.trace.get("demand")[: premises.start][::-1][: int(min(self.max_delay, premises.start))]
+        if inputs.start is not None:
+            earlier_kw = self.trace.get("demand")[: inputs.start][::-1][: int(min(self.max_delay, inputs.start))]
             return earlier_kw, np.full(len(earlier_kw), self.trace.step_hours)
-        return premises.observed.get("demand_kw_history", 0 * self.history_hours), self.history_hours
+        return inputs.observed.get("demand_kw_history", 0 * self.history_hours), self.history_hours

@@ -6,11 +6,14 @@ deadline: its size, the age of its oldest part, and how much of that part is lef
 
 from typing import NamedTuple
 
-from dc_envs.core.compiling import lean
-from dc_envs.core.fields import Slot, named
+import numpy as np
+
+from dc_envs.core.compiling import inlined
+from dc_envs.core.fields import Slot, credit_kwh, named
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
+from dc_envs.parts.part import Steps
 
 
 class BacklogRules(Record):
@@ -25,12 +28,12 @@ class BacklogTables(NamedTuple):
     at: Array
 
 
-@lean
+@inlined
 def waiting_kwh(backlog: BacklogTables, env: Slot) -> float:
     return named(env.state, backlog.at[0].state).backlog_kwh
 
 
-@lean
+@inlined
 def _wanted_kwh(backlog: BacklogTables, env: Slot, demand_kw: float, supply_kw: float, other_kw: float) -> float:
     """The work that the action asks for. Catching up may use what both the hall and the supply have room for."""
     rules = backlog.rules[0]
@@ -41,7 +44,7 @@ def _wanted_kwh(backlog: BacklogTables, env: Slot, demand_kw: float, supply_kw: 
     return arrived * (1 + share) if share <= 0 else arrived + caught_up
 
 
-@lean
+@inlined
 def run_backlog(backlog: BacklogTables, env: Slot, signals: Array, supply_kw: float, other_kw: float) -> float:
     """Run the work that the action asks for, or more if a deadline forces it. Returns the kWh that the backlog grows by.
 
@@ -82,10 +85,27 @@ def run_backlog(backlog: BacklogTables, env: Slot, signals: Array, supply_kw: fl
     return arrived - served
 
 
-@lean
-def observe_backlog(backlog: BacklogTables, env: Slot, display: Display) -> None:
-    rules, at = backlog.rules[0], backlog.at[0]
-    state = named(env.state, at.state)
-    show(display, at.obs.backlog_kwh, state.backlog_kwh)
-    show(display, at.obs.due_kwh, state.oldest_kwh if state.age >= rules.max_delay else 0.0)
-    show(display, at.obs.oldest_hours, state.age * rules.hours)
+@inlined
+def _run_in_hall(backlog: BacklogTables, load_kw: float, env: Slot, signals: Array) -> float:
+    if not len(backlog.at):
+        return load_kw
+    deferred_kwh = run_backlog(backlog, env, signals, np.inf, 0.0)
+    credit_kwh(env, -deferred_kwh, signals[env.row].reference)
+    return load_kw - deferred_kwh / signals[env.row].hours
+
+
+@inlined
+def _add_owed_kwh(backlog: BacklogTables, kwh: float, env: Slot) -> float:
+    return kwh + waiting_kwh(backlog, env) if len(backlog.at) else kwh
+
+
+@inlined
+def observe_backlog(backlog: BacklogTables, env: Slot, observation: ObservationRow) -> None:
+    for at in backlog.at:
+        rules, state = backlog.rules[0], named(env.state, at.state)
+        observe_value(observation, at.obs.backlog_kwh, state.backlog_kwh)
+        observe_value(observation, at.obs.due_kwh, state.oldest_kwh if state.age >= rules.max_delay else 0.0)
+        observe_value(observation, at.obs.oldest_hours, state.age * rules.hours)
+
+
+STEPS = Steps(_run_in_hall, _add_owed_kwh, observe_backlog)

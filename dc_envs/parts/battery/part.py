@@ -131,7 +131,7 @@ class Battery(Part):
         horizon, reserve_kwh = ahead.horizon, self.cells[0].reserve_kwh
         if not reserve_kwh or len(horizon.shape) > 1:
             return None
-        limit_kw = np.broadcast_to(ahead.premises.connections["grid_limit_kw"], horizon.shape)
+        limit_kw = np.broadcast_to(ahead.inputs.connections["grid_limit_kw"], horizon.shape)
         loads = [*horizon.loads, *(store.load for store in horizon.stores)]
         spare_kw = limit_kw - horizon.outlook.net_kw - sum(load.most_kw for load in loads)
         is_short = stored.level_kwh < reserve_kwh * (1 - 1e-6)

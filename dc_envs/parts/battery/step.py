@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, expanded, lean
+from dc_envs.core.compiling import compiled, expanded, inlined
 from dc_envs.core.fields import COST, Slot, named, vector
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Numbers, Record, Table
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
+from dc_envs.parts.part import Steps
 
 ROUNDING = 1e-9
 DEAD_BAND = 1e-6  # a share of the rate below which the battery rests, so that rounding costs no fixed fee
@@ -46,23 +47,23 @@ class BatteryTables(NamedTuple):
     at: Array
 
 
-@lean
+@inlined
 def kept_share(cells: Cells, hours: float) -> float:
     return np.exp(-cells.leak_per_hour * hours) if cells.leak_per_hour else 1.0
 
 
-@lean
+@inlined
 def level_change(cells: Cells, hours: float, power: float) -> float:
     return hours * (power * cells.charge_efficiency if power > 0 else power / cells.discharge_efficiency)
 
 
-@lean
+@inlined
 def power_for(cells: Cells, hours: float, change_kwh: float) -> float:
     """The inverse of `level_change`."""
     return (change_kwh / cells.charge_efficiency if change_kwh > 0 else change_kwh * cells.discharge_efficiency) / hours
 
 
-@lean
+@inlined
 def share_for(cells: Cells, power: float) -> float:
     """The action that asks for a power."""
     return clamp(power / max(cells.charge_kw if power > 0 else cells.discharge_kw, 1e-30), -1.0, 1.0)
@@ -82,7 +83,7 @@ def shares_for(cells: Cells | Table[Cells], power: Array) -> Array:
     return (power / np.maximum(rate_kw, 1e-30)).clip(-1, 1)
 
 
-@lean
+@inlined
 def charged_for(cells: Cells, hours: float, level: float, steps: float) -> float:
     """The level after so many steps at the full rate, if there were room; or before them, if `steps` is negative."""
     stride, kept = level_change(cells, hours, cells.charge_kw), kept_share(cells, hours)
@@ -92,14 +93,14 @@ def charged_for(cells: Cells, hours: float, level: float, steps: float) -> float
     return steady + (level - steady) * min(kept**steps, 1e100)
 
 
-@lean
+@inlined
 def share_to_fill(cells: Cells, hours: float, level: float, steps_left: float) -> float:
     """The least action after which the battery can still be filled in `steps_left` steps."""
     floor = charged_for(cells, hours, cells.capacity_kwh, -steps_left)
     return share_for(cells, power_for(cells, hours, floor - level * kept_share(cells, hours)))
 
 
-@lean
+@inlined
 def battery_power(
     cells: Cells, hours: float, level: float, share: float, room: tuple[float, float], is_outage: bool = False
 ) -> float:
@@ -119,27 +120,27 @@ def battery_power(
     return power if power < -DEAD_BAND * cells.discharge_kw else refilling
 
 
-@lean
+@inlined
 def next_level(cells: Cells, hours: float, level: float, power: float) -> float:
     after = level * kept_share(cells, hours) + level_change(cells, hours, power)
     is_at_reserve = after > cells.reserve_kwh * (1 - ROUNDING)
     return clamp(after, cells.reserve_kwh if is_at_reserve else 0.0, cells.capacity_kwh)
 
 
-@lean
+@inlined
 def running_cost(cells: Cells, hours: float, power: float) -> float:
     """Fees, and wear at a flat price. Keeping the reserve topped up pays no fee."""
     fees = cells.charge_cost * (power > cells.trickle_kw * (1 + DEAD_BAND)) + cells.discharge_cost * (power < 0)
     return fees + cells.wear_cost_per_mwh * max(-power, 0.0) * hours * 1e-3
 
 
-@lean
+@inlined
 def shallow_life(cells: Cells, hours: float, power: float) -> float:
     """The life that a step uses if all its energy comes from the shallowest segment."""
     return cells.life_per_kwh * max(-level_change(cells, hours, power), 0.0)
 
 
-@lean
+@inlined
 def move_segments(segments: Array, size_kwh: float, deeper: Array, kept: float, change_kwh: float) -> float:
     """Fill or empty the shallowest first. Returns the life that this uses beyond `shallow_life`."""
     life = 0.0
@@ -156,7 +157,7 @@ def _segments(batteries: BatteryTables, j: int, env: Slot) -> Array:
     return vector(env.state, batteries.at[j].state.segments_kwh, batteries.cells[j].segments)
 
 
-@lean
+@inlined
 def next_wear_per_mwh(batteries: BatteryTables, j: int, env: Slot) -> float:
     """What wear adds to the cost of the next MWh at the terminals."""
     cells, segments = batteries.cells[j], _segments(batteries, j, env)
@@ -168,7 +169,7 @@ def next_wear_per_mwh(batteries: BatteryTables, j: int, env: Slot) -> float:
     return cells.wear_cost_per_mwh + 1000 * life * cells.replacement_cost / cells.discharge_efficiency
 
 
-@lean
+@inlined
 def _age(batteries: BatteryTables, j: int, env: Slot, hours: float, power: float) -> None:
     cells, segments = batteries.cells[j], _segments(batteries, j, env)
     life = shallow_life(cells, hours, power)
@@ -181,17 +182,17 @@ def _age(batteries: BatteryTables, j: int, env: Slot, hours: float, power: float
     env.out[COST] += life * cells.replacement_cost
 
 
-@lean
+@inlined
 def level_of(batteries: BatteryTables, j: int, env: Slot) -> float:
     return named(env.state, batteries.at[j].state).level_kwh
 
 
-@lean
+@inlined
 def asked_share(batteries: BatteryTables, j: int, env: Slot) -> float:
     return named(env.action, batteries.at[j].action).share
 
 
-@lean
+@inlined
 def run_battery(batteries: BatteryTables, j: int, env: Slot, hours: float, power: float) -> float:
     """Run battery `j` at a possible power, and pay for it. Returns the kWh by which its level rises."""
     cells, at = batteries.cells[j], batteries.at[j]
@@ -209,18 +210,29 @@ def run_battery(batteries: BatteryTables, j: int, env: Slot, hours: float, power
     return level - before
 
 
-@lean
+@inlined
 def owed_kwh(batteries: BatteryTables, j: int, env: Slot) -> float:
-    """How far the level has dropped since the episode began."""
+    """Return how far the level has dropped since the episode began."""
     return batteries.cells[j].initial_kwh - level_of(batteries, j, env)
 
 
-@lean
-def observe_battery(batteries: BatteryTables, j: int, env: Slot, display: Display) -> None:
-    at, segments = batteries.at[j].obs, _segments(batteries, j, env)
-    show(display, at.level_kwh, level_of(batteries, j, env))
-    for k in range(len(segments)):
-        show(display, at.segments_kwh + k, segments[k])
+@inlined
+def _add_owed_kwh(batteries: BatteryTables, kwh: float, env: Slot) -> float:
+    for j in range(len(batteries.cells)):
+        kwh += owed_kwh(batteries, j, env)
+    return kwh
+
+
+@inlined
+def observe_batteries(batteries: BatteryTables, env: Slot, observation: ObservationRow) -> None:
+    for j in range(len(batteries.cells)):
+        at, segments = batteries.at[j].obs, _segments(batteries, j, env)
+        observe_value(observation, at.level_kwh, level_of(batteries, j, env))
+        for k in range(len(segments)):
+            observe_value(observation, at.segments_kwh + k, segments[k])
+
+
+STEPS = Steps(add_owed_kwh=_add_owed_kwh, observe=observe_batteries)
 
 
 @compiled

@@ -12,19 +12,19 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dc_envs.core.arrays import Fields, scalars
-from dc_envs.core.compiling import lean
-from dc_envs.core.fields import Slot, named
+from dc_envs.core.compiling import inlined
+from dc_envs.core.fields import Slot, credit_kwh, named
 from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import Field
 from dc_envs.core.linear import Linear
 from dc_envs.core.program import first_step, shifted
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.data.features import trailing_mean, with_history
 from dc_envs.data.trace import Trace
 from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.cooling.plant import CoolingSettings
-from dc_envs.parts.part import Part
+from dc_envs.parts.part import Part, Steps
 
 Power = TypeVar("Power", Array, Linear)
 WEATHER_SCALES = {"temperature": 30.0, "humidity": 100.0}
@@ -112,8 +112,8 @@ class Cooling(Part):
 
     def plan(self, ahead: Ahead) -> None:
         settings, horizon, it_kw = self.settings, ahead.horizon, ahead.load_kw
-        program, hours, start = horizon.program, horizon.outlook.hours, ahead.premises.start
-        kw_per_kw, most_cold_kw = settings.performance(ahead.premises.columns)
+        program, hours, start = horizon.program, horizon.outlook.hours, ahead.inputs.start
+        kw_per_kw, most_cold_kw = settings.performance(ahead.inputs.columns)
         heat = settings.heat_per_it_kw * it_kw
         most_flow_kw = np.where(heat.most > most_cold_kw, 0.0, settings.tank_kw)
         flow = program.variables(horizon.shape, -settings.tank_kw, most_flow_kw)
@@ -136,9 +136,12 @@ class Cooling(Part):
         ahead.act(share=lambda solution: solution[flow] / max(settings.tank_kw, 1e-30))
 
 
-@lean
-def run_cooling(cooling: CoolingTables, env: Slot, hours: float, it_kw: float) -> tuple[float, float]:
-    """Returns what the whole hall draws, and the kWh of electricity that the tank has put by."""
+@inlined
+def run_cooling(cooling: CoolingTables, it_kw: float, env: Slot, signals: Array) -> float:
+    """Remove the hall's heat and move the tank as the action asks. Return what the whole hall draws."""
+    if not len(cooling.at):
+        return it_kw
+    hours = signals[env.row].hours
     tank, now, at = cooling.tank[0], cooling.rows[env.row], cooling.at[0]
     state, info = named(env.state, at.state), named(env.out, at.info)
     heat_kw = tank.heat_per_it_kw * it_kw
@@ -156,10 +159,11 @@ def run_cooling(cooling: CoolingTables, env: Slot, hours: float, it_kw: float) -
     info.tank_kwh = state.tank_kwh
     info.shifted_kw = now.kw_per_kw * flow_kw
     info.pue = hall_kw / it_kw if it_kw > 0 else 1.0
-    return hall_kw, (state.tank_kwh - before_kwh) * now.usual_kw_per_kw
+    credit_kwh(env, (state.tank_kwh - before_kwh) * now.usual_kw_per_kw, signals[env.row].reference)
+    return hall_kw
 
 
-@lean
+@inlined
 def it_kw_to_save(cooling: CoolingTables, env: Slot, hall_kw: float) -> float:
     """After `run_cooling`: the cut in the IT load that lowers the hall's draw by so much."""
     heat_per_it_kw, kw_per_kw = cooling.tank[0].heat_per_it_kw, cooling.rows[env.row].kw_per_kw
@@ -167,7 +171,7 @@ def it_kw_to_save(cooling: CoolingTables, env: Slot, hall_kw: float) -> float:
     return max(hall_kw / (1 + kw_per_kw), hall_kw - kw_per_kw * cold_kw) / max(heat_per_it_kw, 1e-30)
 
 
-@lean
+@inlined
 def shed_heat(cooling: CoolingTables, env: Slot, cut_kw: float) -> float:
     """After `run_cooling`, follow a cut in the IT load. The tank's flow stays. Returns the kW that the hall saves."""
     info, heat_per_it_kw = named(env.out, cooling.at[0].info), cooling.tank[0].heat_per_it_kw
@@ -181,14 +185,19 @@ def shed_heat(cooling: CoolingTables, env: Slot, cut_kw: float) -> float:
     return saved_kw
 
 
-@lean
-def cold_owed_kwh(cooling: CoolingTables, env: Slot) -> float:
-    """The electricity that the tank's drop since the episode began stands for."""
-    drop_kwh = cooling.tank[0].first_kwh - named(env.state, cooling.at[0].state).tank_kwh
-    return drop_kwh * cooling.rows[env.row].usual_kw_per_kw
+@inlined
+def _add_owed_kwh(cooling: CoolingTables, kwh: float, env: Slot) -> float:
+    """Add the electricity that the tank's drop since the episode began stands for."""
+    for at in cooling.at:
+        drop_kwh = cooling.tank[0].first_kwh - named(env.state, at.state).tank_kwh
+        kwh += drop_kwh * cooling.rows[env.row].usual_kw_per_kw
+    return kwh
 
 
-@lean
-def observe_cooling(cooling: CoolingTables, env: Slot, display: Display) -> None:
-    at = cooling.at[0]
-    show(display, at.obs.tank_kwh, named(env.state, at.state).tank_kwh)
+@inlined
+def _observe(cooling: CoolingTables, env: Slot, observation: ObservationRow) -> None:
+    for at in cooling.at:
+        observe_value(observation, at.obs.tank_kwh, named(env.state, at.state).tank_kwh)
+
+
+STEPS = Steps(run_cooling, _add_owed_kwh, _observe)

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array
 
 CURVATURE = 2.0  # the action is finest around the usual size, and reaches the extremes on a sinh curve
 
 
-@lean
+@inlined
 def usual_size(load: float, fleet: float) -> float:
     """The servers that the zero action asks for: three quarters busy at this offered load."""
     return min(load / 0.75 + 0.5, 0.9 * fleet)
 
 
-@lean
+@inlined
 def wanted_servers(action: float, load: float, fleet: float) -> float:
     usual = usual_size(load, fleet)
     reach = np.sinh(CURVATURE * clamp(action, -1.0, 1.0)) / np.sinh(CURVATURE)
@@ -31,7 +31,7 @@ def counts_for(actions: Array, loads: Array, fleet: float) -> Array:
     return counts
 
 
-@lean
+@inlined
 def action_for(count: float, load: float, fleet: float) -> float:
     """The inverse of `wanted_servers`."""
     usual = usual_size(load, fleet)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.fields import Named, vector
 from dc_envs.core.kernel import KEY, ROW, START
 from dc_envs.core.records import Array
@@ -13,7 +13,7 @@ from dc_envs.parts.fleet.requests import REAL, interval_stream
 from dc_envs.parts.fleet.tables import BUSY, ON, QUEUED, VECTORS, WORK, FleetRules, FleetTables
 
 
-@lean
+@inlined
 def _estimate_pool(
     fleet: FleetRules,
     classes: Array,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.kernel import clamp, uniform
 from dc_envs.core.records import Array
 from dc_envs.parts.fleet.queues import PER_CLASS
@@ -29,7 +29,7 @@ class Queue(NamedTuple):
     refused: float  # the share of requests that found the queue full
 
 
-@lean
+@inlined
 def noisy(state: np.uint64, requests: float, work_scv: float) -> tuple[np.uint64, float]:
     """The work that comes, as a factor on its expectation. A sum of three uniform draws is near enough to normal."""
     state, first = uniform(state)
@@ -39,7 +39,7 @@ def noisy(state: np.uint64, requests: float, work_scv: float) -> tuple[np.uint64
     return state, max(1 + 2 * (first + second + third - 1.5) * deviation, 0.0)
 
 
-@lean
+@inlined
 def _implicit_step(work_s: float, load: float, scale_s: float, seconds: float) -> float:
     """Solves w' = w + seconds * (load - w' / (w' + scale)), which is stable at any step."""
     total = work_s + seconds * load
@@ -48,7 +48,7 @@ def _implicit_step(work_s: float, load: float, scale_s: float, seconds: float) -
     return half + root if half > 0 else total * scale_s / (root - half)
 
 
-@lean
+@inlined
 def flow(
     work_s: float,
     load: float,
@@ -84,19 +84,19 @@ def flow(
     return Queue(end, busy, wait_s, waiting, backlog_s, min(refused, 1.0))
 
 
-@lean
+@inlined
 def late_share(queue: Queue, wait_limit_s: float) -> float:
     beyond_s = max(wait_limit_s - queue.backlog_s, 0.0)
     return queue.waiting * np.exp(-queue.waiting * beyond_s / max(queue.wait_s - queue.backlog_s, 1e-30))
 
 
-@lean
+@inlined
 def requests_at(queue: Queue, service_s: float) -> float:
     """The mean number at the server, by Little's law."""
     return queue.busy * (1 + queue.wait_s / service_s)
 
 
-@lean
+@inlined
 def put_class(
     stats: Array, c: int, count: int, arrivals: float, refused: float, late: float, at_server: float, sojourn_s: float
 ) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.fields import positions
 from dc_envs.core.kernel import stream, uniform
 from dc_envs.core.records import Array, Record
@@ -50,7 +50,7 @@ class Routes(NamedTuple):
     cumulative: Array  # for WEIGHTED: running totals of the members' weights
 
 
-@lean
+@inlined
 def advance(server: Server, ring: Array, now: float) -> None:
     """Let a server's requests depart up to `now`, and integrate its queue length over that time."""
     clock, count, head = server.clock, server.count, server.head
@@ -72,14 +72,14 @@ def advance(server: Server, ring: Array, now: float) -> None:
     server.busy += busy
 
 
-@lean
+@inlined
 def _admit(server: Server, ring: Array, departure: float) -> None:
     tail = server.head + server.count
     ring[tail if tail < len(ring) else tail - len(ring)] = server.free_at = departure
     server.count += 1
 
 
-@lean
+@inlined
 def _shortest(servers: Array, rings: Array, members: Array, size: int, first: int, now: float) -> int:
     best = members[first]
     for k in range(size):
@@ -92,7 +92,7 @@ def _shortest(servers: Array, rings: Array, members: Array, size: int, first: in
     return best
 
 
-@lean
+@inlined
 def _dispatch(
     servers: Array,
     rings: Array,
@@ -148,7 +148,7 @@ def _dispatch(
                 histogram[which, min(max(top_bits - FIRST_BIN, 0), BINS - 1)] += 1
 
 
-@lean
+@inlined
 def _quantile(counts: Array, rank: float) -> float:
     for k in range(BINS):
         if counts[k] >= rank > 0:
@@ -243,7 +243,7 @@ def snapshots(classes: Array, utilisation: float, regular: bool, limit: int) -> 
     return np.array(times), np.array(starts)
 
 
-@lean
+@inlined
 def preload(server: Server, ring: Array, times: Array, starts: Array, which: int, u: float, now: float) -> None:
     """Give an empty server that has just come on the dummy requests of a random snapshot of class `which`."""
     if server.count == 0:

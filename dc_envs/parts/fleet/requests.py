@@ -6,7 +6,7 @@ unit exponentials E1 and E2. That covers the deterministic, uniform, exponential
 
 import numpy as np
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.kernel import stream, uniform
 from dc_envs.core.records import Array, Record
 
@@ -25,7 +25,7 @@ class RequestClass(Record):
     late_cost: float
 
 
-@lean
+@inlined
 def shape_work(kind: RequestClass, mean: float, scv: float, flat: bool) -> None:
     """Give a class this mean and squared coefficient of variation: uniform if `flat`, else Coxian-2 (Marie's fit),
     or a shifted exponential below 0.5, where there is no Coxian-2."""
@@ -41,12 +41,12 @@ def shape_work(kind: RequestClass, mean: float, scv: float, flat: bool) -> None:
         kind.first, kind.chance, kind.second = mean / 2, 0.5 / scv, mean * scv
 
 
-@lean
+@inlined
 def interval_stream(key: int, row: int, which: int) -> np.uint64:
     return stream(key, 4 * row + which)
 
 
-@lean
+@inlined
 def draw_work(state: np.uint64, kind: RequestClass) -> tuple[np.uint64, float]:
     state, u = uniform(state)
     if kind.first == 0:
@@ -59,7 +59,7 @@ def draw_work(state: np.uint64, kind: RequestClass) -> tuple[np.uint64, float]:
     return state, work
 
 
-@lean
+@inlined
 def pick(cumulative: Array, count: int, u: float) -> int:
     """The index that `u` in (0, 1) falls on, given the running totals of `count` weights."""
     target, index = u * cumulative[count - 1], 0
@@ -68,7 +68,7 @@ def pick(cumulative: Array, count: int, u: float) -> int:
     return index
 
 
-@lean
+@inlined
 def next_request(
     state: np.uint64, now: float, cumulative: Array, classes: Array
 ) -> tuple[np.uint64, float, int, float]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.fields import COST, Named, Slot, named, vector
 from dc_envs.core.kernel import KEY, ROW, START, uniform
 from dc_envs.core.records import Array
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.parts.fleet.counts import apportion, usual_size, wanted_servers
 from dc_envs.parts.fleet.estimate import estimate_fleet
 from dc_envs.parts.fleet.queues import PER_CLASS, ROUND_ROBIN, Routes, preload, serve
@@ -139,7 +139,7 @@ def _simulate(tables: FleetTables, clock: Array, queues: Queues, action: Array, 
     info.requests_in_system = in_system
 
 
-@lean
+@inlined
 def unfinished_kwh(tables: FleetTables, env: Slot, batch: Queues) -> float:
     """The energy that the requests still queued will take."""
     fleet, clock = tables.rules[0], env.clocks[env.number]
@@ -152,13 +152,13 @@ def unfinished_kwh(tables: FleetTables, env: Slot, batch: Queues) -> float:
     return seconds / 3600 * fleet.busy_kw
 
 
-@lean
-def observe_fleet(tables: FleetTables, env: Slot, batch: Queues, display: Display) -> None:
+@inlined
+def observe_fleet(tables: FleetTables, env: Slot, batch: Queues, observation: ObservationRow) -> None:
     fleet, at, memory = tables.rules[0], tables.at[0].obs, batch.memory[env.number]
     rates = tables.seen_rates[min(env.row, len(tables.seen_rates) - 1)]
     for c in range(len(rates)):
         usual = max(usual_size(rates[c] * tables.classes[c].mean / fleet.speed, fleet.servers), 0.5)
-        show(display, at.servers + c, memory[ON, c])
-        show(display, at.servers_over_usual + c, memory[ON, c] / usual - 1)
-        show(display, at.utilisation + c, memory[BUSY, c])
-        show(display, at.queue_length + c, memory[QUEUED, c])
+        observe_value(observation, at.servers + c, memory[ON, c])
+        observe_value(observation, at.servers_over_usual + c, memory[ON, c] / usual - 1)
+        observe_value(observation, at.utilisation + c, memory[BUSY, c])
+        observe_value(observation, at.queue_length + c, memory[QUEUED, c])

@@ -9,7 +9,7 @@ from dc_envs.core.config import per_item
 from dc_envs.core.layout import Feature, Field
 from dc_envs.core.records import Array, Table
 from dc_envs.data import features
-from dc_envs.data.generate import Generator, blank
+from dc_envs.data.generate import SignalGenerator, blank
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
 from dc_envs.parts.fleet.queues import Server
@@ -47,7 +47,7 @@ def class_table(config: RequestConfig, names: list[str], default: WorkMoments) -
 
 def request_trace(config: RequestConfig, days: int, step_minutes: float) -> Trace:
     """Generated prices; `with_arrivals` adds the rest."""
-    draw = Generator(blank(config.trace_days or days, config.step_minutes or step_minutes), config.trace_seed)
+    draw = SignalGenerator(blank(config.trace_days or days, config.step_minutes or step_minutes), config.trace_seed)
     return draw.trace.adding({"price": draw.prices()[0]} if config.price_per_mwh is None else {}, generated=True)
 
 
@@ -56,7 +56,7 @@ def with_arrivals(trace: Trace, config: RequestConfig, capacity: float, default:
 
     `capacity` is the fleet's total speed."""
     if generate and not trace.suffixes("arrivals_"):
-        wanted, draw = config.classes or generate, Generator(trace, config.trace_seed + 1)
+        wanted, draw = config.classes or generate, SignalGenerator(trace, config.trace_seed + 1)
         names = [f"class_{k + 1}" for k in range(wanted)] if isinstance(wanted, int) else wanted
         rates = config.peak_load * capacity / len(names) / class_table(config, names, default)["mean"]
         columns = {f"arrivals_{name}": rates[k] * draw.activity(10 + 5 * k % 13) for k, name in enumerate(names)}

@@ -84,6 +84,12 @@ class Billing:
         """By row, of its billing period."""
         return np.asarray(((self.periods + 1).start_time + self.delay - self.trace.wall).total_seconds()) / 3600
 
+    def highest_rates(self) -> Array:
+        """Return the most that a kW of peak can cost, by row and demand charge."""
+        rates = self.demand_tiers[self.month][..., RATE].max(axis=2)
+        rates[:, 0] += self.rate_through_tiers()
+        return rates
+
     def rate_through_tiers(self) -> Array:
         """By row, what a kW more of peak costs because it widens tiers that go by the kW."""
         rates = np.zeros(len(self.month))

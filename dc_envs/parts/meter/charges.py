@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, expanded, lean
+from dc_envs.core.compiling import compiled, expanded, inlined
 from dc_envs.core.records import Array, Record, Table
 from dc_envs.parts.meter.tiers import RATE, energy_bill, tiered_cost
 
@@ -96,13 +96,13 @@ def earlier_peaks(rules: ChargeRules, state: Array) -> Array:
     return state[rules.earlier_at : rules.state_size]
 
 
-@lean
+@inlined
 def live_peak(state: Array, charge: int) -> float:
     """The draw that a demand charge has been paid on."""
     return max(state[PEAKS + charge], state[FLOOR] if charge == FLAT else 0.0)
 
 
-@lean
+@inlined
 def paid_peak(rules: ChargeRules, state: Array, charge: int) -> float:
     """The most that can be drawn now without raising a demand charge."""
     days = daily_peaks(rules, state)
@@ -111,13 +111,13 @@ def paid_peak(rules: ChargeRules, state: Array, charge: int) -> float:
     return live_peak(state, charge)
 
 
-@lean
+@inlined
 def applies(charges: int, charge: int) -> bool:
     """`charges` has a bit for each demand charge."""
     return (charges >> charge) & 1 == 1
 
 
-@lean
+@inlined
 def _mean_of_highest_days(days: Array, window_kw: float) -> float:
     """Days that have not come yet count as zero, so that it only rises."""
     days[0] = max(days[0], window_kw)
@@ -127,14 +127,14 @@ def _mean_of_highest_days(days: Array, window_kw: float) -> float:
     return total / (len(days) - 1)
 
 
-@lean
+@inlined
 def _close_day(days: Array) -> None:
     for k in range(1, len(days)):
         days[k], days[0] = max(days[k], days[0]), min(days[k], days[0])
     days[0] = 0.0
 
 
-@lean
+@inlined
 def _charge_for_demand(meter: ChargeTables, now: ChargeRow, state: Array, grid_kw: float) -> tuple[float, float]:
     """The flat charge's rise, and that of the others."""
     rules, month = meter.rules[0], now.month
@@ -162,7 +162,7 @@ def _charge_for_demand(meter: ChargeTables, now: ChargeRow, state: Array, grid_k
     return flat, time_of_use
 
 
-@lean
+@inlined
 def energy_charge(meter: ChargeTables, now: ChargeRow, kwh: Array, peak_kw: float) -> float:
     """`energy_bill` with the month's fuel adjustment."""
     cost = energy_bill(meter.energy_tiers, kwh, now.days, peak_kw)
@@ -171,7 +171,7 @@ def energy_charge(meter: ChargeTables, now: ChargeRow, kwh: Array, peak_kw: floa
     return cost
 
 
-@lean
+@inlined
 def _settle_credits(meter: ChargeTables, now: ChargeRow, state: Array) -> float:
     """Bill the month together with what was banked. If that comes to less than nothing, bank it all instead.
 
@@ -192,7 +192,7 @@ def _settle_credits(meter: ChargeTables, now: ChargeRow, state: Array) -> float:
     return (due if due >= 0 else due * earned / max(worth, 1e-30)) - paid
 
 
-@lean
+@inlined
 def _open_next_period(rules: ChargeRules, now: ChargeRow, state: Array) -> None:
     earlier = earlier_peaks(rules, state)
     highest = 0.0
@@ -204,7 +204,7 @@ def _open_next_period(rules: ChargeRules, now: ChargeRow, state: Array) -> None:
     state[FLOOR] = now.next_ratchet_share * highest
 
 
-@lean
+@inlined
 def read_meter(meter: ChargeTables, row: int, state: Array, grid_kw: float, export_kw: float) -> Charges:
     """Record a step's draw, and return what it is charged beside the row's price."""
     rules, now = meter.rules[0], meter.rows[row]
@@ -230,7 +230,7 @@ def read_meter(meter: ChargeTables, row: int, state: Array, grid_kw: float, expo
     return Charges(tiers, flat, time_of_use, now.fixed, minimum)
 
 
-@lean
+@inlined
 def total(charges: Charges) -> float:
     return charges.tiers + charges.flat_demand + charges.time_of_use_demand + charges.fixed + charges.minimum
 

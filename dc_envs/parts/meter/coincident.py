@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
 from pydantic import Field as Limits
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.config import Amount, Settings
 from dc_envs.core.layout import Feature, Field
 from dc_envs.core.program import Program
@@ -113,7 +113,7 @@ def _follow_records(
     return holders
 
 
-@lean
+@inlined
 def pay_for_record(rows: Table[SystemRow], row: int, draws: Array, grid_kw: float) -> float:
     """`draws` has the mean draw at each record, and last what the present window has added up so far."""
     now = rows[row]

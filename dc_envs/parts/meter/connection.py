@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import expanded, lean
+from dc_envs.core.compiling import expanded, inlined
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Numbers, R, Record, Table
 
@@ -49,13 +49,13 @@ def at_step(connections: Table[R], step: int) -> R:
     return connections[min(step, len(connections) - 1)]
 
 
-@lean
+@inlined
 def is_down(connection: Connection) -> bool:
     """Whether there is an outage."""
     return connection.grid_limit_kw == 0
 
 
-@lean
+@inlined
 def room_for_storage(connection: Connection, net_kw: float) -> tuple[float, float]:
     """The lowest and the highest power of a store: no discharge into nothing, no charge past the grid limit."""
     return -max(net_kw + connection.export_kw, 0.0), max(connection.grid_limit_kw - net_kw, 0.0)
@@ -72,7 +72,7 @@ class Bill(NamedTuple):
     unmet_kw: float
 
 
-@lean
+@inlined
 def bill(connection: Connection, hours: float, net_kw: float, price: float, levy: float) -> Bill:
     """One step's bill, short of a tariff's charges.
 

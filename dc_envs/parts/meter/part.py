@@ -26,7 +26,6 @@ from dc_envs.parts.meter.settings import MeterConfig
 from dc_envs.parts.meter.step import MeterTables, Signals
 from dc_envs.parts.meter.tariffs.reading import parse_tariff
 from dc_envs.parts.meter.tariffs.tariff import flat_charge
-from dc_envs.parts.meter.tiers import RATE
 from dc_envs.parts.part import Part
 
 PEAK_REWARD = 20  # the reward for lowering every peak by the battery's whole rate
@@ -155,11 +154,17 @@ class Meter(Part):
         """By row, what a kW at every peak costs."""
         rates = np.zeros(len(self.trace))
         if self.billing:
-            rates += self.billing.demand_tiers[..., RATE].max(axis=2).sum(axis=1)[self.billing.month]
-            rates += self.billing.rate_through_tiers()
+            rates += self.billing.highest_rates().sum(axis=1)
         if self.system_peaks:
             rates += self.system_peaks.rule.rate * (self.system_peaks.period != coincident.NONE)
         return rates
+
+    @property
+    def day_ahead_price(self) -> Array | None:
+        """The column of prices that are published a day ahead, if there is one."""
+        if self.config.price_is_day_ahead:
+            return self.trace.need("price", "price_is_day_ahead needs")
+        return self.trace.columns.get("day_ahead_price")
 
     def _features(self, buy: Array, levy: Array) -> list[Feature]:
         config, trace, step_s = self.config, self.trace, self.trace.step_s
@@ -169,10 +174,8 @@ class Meter(Part):
                 Field(f"{name}_kw", "asinh", 2 * self.power_scale), self._as_read(trace.get(name)), step_s
             )
             seen += both if self._has_history(name) else both[:1]
-        if config.price_is_day_ahead:
-            seen += features.day_ahead_features(trace.need("price", "price_is_day_ahead needs"), trace, self.days_ahead)
-        elif "day_ahead_price" in trace.columns:
-            seen += features.day_ahead_features(trace.columns["day_ahead_price"], trace, self.days_ahead)
+        if self.day_ahead_price is not None:
+            seen += features.day_ahead_features(self.day_ahead_price, trace, self.days_ahead)
         if config.carbon_price_per_tonne:
             seen.append((Field("carbon_levy", "asinh", features.price_scale(trace)), levy))
         if "export_price" in trace.columns and config.export_kw:
@@ -263,14 +266,14 @@ class Meter(Part):
 
     def plan(self, ahead: Ahead) -> None:
         """Bill what the other parts draw. The charges of whole periods are added only where the rows are known."""
-        horizon, premises, start = ahead.horizon, ahead.premises, ahead.premises.start
+        horizon, inputs, start = ahead.horizon, ahead.inputs, ahead.inputs.start
         by_period = start is not None and self.billing is not None and self.billing.prices_energy_by_period
-        draws = GridPlan(horizon, premises.connections, by_period or bool(horizon.readings))
+        draws = GridPlan(horizon, inputs.connections, by_period or bool(horizon.readings))
         for name, reading in horizon.readings.items():
             horizon.program.equate([*reading.terms, (-1, getattr(draws, name))])
         for emitted_kg in horizon.emissions_kg:
             (emitted_kg * self.rated.carbon_price_per_kg).pay(horizon.program, horizon.shape[-1])
         if start is not None and self.billing:
-            add_charges(horizon.program, self.billing, draws, start, premises.observed, horizon.exact)
+            add_charges(horizon.program, self.billing, draws, start, inputs.observed, horizon.exact)
         if start is not None and self.system_peaks:
-            self.system_peaks.add_to(horizon.program, draws.grid, start, premises.observed["record_draws_kw"])
+            self.system_peaks.add_to(horizon.program, draws.grid, start, inputs.observed["record_draws_kw"])

@@ -44,6 +44,11 @@ class MeterConfig(Config):
         """Whether the site holds its draw to the limit, whatever the action."""
         return bool(self.calls or self.outages)
 
+    @property
+    def has_calls(self) -> bool:
+        """Whether the limit may be cut: by calls, by outages, or as the trace announces."""
+        return self.protects_itself or self.notice_hours > 0
+
     @field_validator("coincident_peak", mode="before")
     @classmethod
     def _read_rule(cls, rule: Any) -> CoincidentPeak | None:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled_lean, expanded, lean
-from dc_envs.core.fields import COST, IDLE_COST, STORED_VALUE, Slot, named, slot, vector
+from dc_envs.core.compiling import compiled_no_alloc, expanded, inlined
+from dc_envs.core.fields import COST, IDLE_COST, Slot, credit_kwh, named, slot, vector
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.parts.meter.charges import FLAT, ChargeTables, applies, paid_peak, read_meter, total
 from dc_envs.parts.meter.coincident import SystemRow, pay_for_record
 from dc_envs.parts.meter.connection import Connection, at_step, bill
@@ -41,7 +41,7 @@ def registers_of(meter: MeterTables, env: Slot) -> Array:
     return vector(env.state, meter.at[0].state.registers, meter.charges.rules[0].state_size)
 
 
-@lean
+@inlined
 def paid_draw(meter: MeterTables, env: Slot) -> float:
     """The most that can be drawn now without raising a peak that is charged for; 0 if there is none."""
     count = meter.charges.rules[0].charges
@@ -52,7 +52,7 @@ def paid_draw(meter: MeterTables, env: Slot) -> float:
     return least
 
 
-@lean
+@inlined
 def draw_limit_kw(meter: MeterTables, env: Slot) -> float:
     """The draw that the action asks to stay under. It is 0.5 for the last day's mean draw, and each halving allows the
     battery's rate more. A draw that is paid for is always allowed."""
@@ -63,7 +63,7 @@ def draw_limit_kw(meter: MeterTables, env: Slot) -> float:
     return max(asked_kw, paid_draw(meter, env))
 
 
-@lean
+@inlined
 def run_meter(meter: MeterTables, env: Slot, load_kw: float, storage_kw: float, idle_load_kw: float) -> None:
     """What the parts have emitted is in `info`'s `emissions_kg` by now."""
     connection, now = at_step(meter.connections, env.row), meter.signals[env.row]
@@ -94,7 +94,7 @@ def run_meter(meter: MeterTables, env: Slot, load_kw: float, storage_kw: float, 
         env.out[IDLE_COST] += meter.system[env.row].idle_charge
 
 
-@lean
+@inlined
 def _add_charges(meter: MeterTables, env: Slot, grid_kw: float, export_kw: float) -> None:
     charges = read_meter(meter.charges, env.row, registers_of(meter, env), grid_kw, export_kw)
     env.out[COST] += total(charges)
@@ -108,30 +108,30 @@ def _add_charges(meter: MeterTables, env: Slot, grid_kw: float, export_kw: float
     info.minimum_cost = charges.minimum
 
 
-@lean
+@inlined
 def worth_of(meter: MeterTables, env: Slot, kwh: float) -> float:
     """Energy at the reference price."""
     return kwh * meter.signals[env.row].reference * 1e-3
 
 
-@lean
-def put_by(meter: MeterTables, env: Slot, kwh: float) -> None:
+@inlined
+def credit_stored_energy(meter: MeterTables, env: Slot, kwh: float) -> None:
     """Count energy that a part has stored, or work that it has caught up on."""
-    env.out[STORED_VALUE] += worth_of(meter, env, kwh)
+    credit_kwh(env, kwh, meter.signals[env.row].reference)
 
 
-@lean
-def observe_meter(meter: MeterTables, env: Slot, display: Display) -> None:
+@inlined
+def observe_meter(meter: MeterTables, env: Slot, observation: ObservationRow) -> None:
     at, rules = meter.at[0].obs, meter.charges.rules[0]
-    display.obs[at.peak_kw] = 0.0
+    observation.obs[at.peak_kw] = 0.0
     for charge in range(rules.charges):
         column = at.peak_kw if charge == FLAT else at.period_peaks_kw + charge - 1
-        show(display, column, paid_peak(rules, registers_of(meter, env), charge))
+        observe_value(observation, column, paid_peak(rules, registers_of(meter, env), charge))
     for k in range(meter.system[0].count if len(meter.system) else 0):
-        show(display, at.record_draws_kw + k, env.state[meter.at[0].state.record_draws_kw + k])
+        observe_value(observation, at.record_draws_kw + k, env.state[meter.at[0].state.record_draws_kw + k])
 
 
-@compiled_lean
+@compiled_no_alloc
 def draw_limits(meter: MeterTables, clock: Array, state: Array, actions: Array, obs: Array, out: Array) -> int:
     """Write each env's `draw_limit_kw` to the first column of `out`."""
     for i in range(len(clock)):

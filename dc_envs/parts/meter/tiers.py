@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.records import Array
 from dc_envs.parts.meter.tariffs.tariff import Tiers
 
@@ -27,7 +27,7 @@ def marginal_rates(tiers: Array, amounts: Array) -> Array:
     return np.take_along_axis(tiers[..., RATE], reached[..., None], axis=-1)[..., 0]
 
 
-@lean
+@inlined
 def tiered_cost(tiers: Array, amount: float) -> float:
     cost, rate = 0.0, 0.0
     for k in range(len(tiers)):
@@ -36,14 +36,14 @@ def tiered_cost(tiers: Array, amount: float) -> float:
     return cost
 
 
-@lean
+@inlined
 def mean_rate(tiers: Array, kwh: float, days: float, peak_kw: float) -> float:
     """Over a period's whole energy. A surplus goes at the first tier's rate."""
     amount = kwh / (days if tiers[0, BY_DAY] else 1.0) / (max(peak_kw, NOTHING) if tiers[0, BY_KW] else 1.0)
     return tiered_cost(tiers, amount) / amount if amount > NOTHING else tiers[0, RATE]
 
 
-@lean
+@inlined
 def energy_bill(energy_tiers: Array, kwh: Array, days: float, peak_kw: float) -> float:
     """Tiers go by the month's total, and each period takes its share of every tier."""
     total = cost = 0.0

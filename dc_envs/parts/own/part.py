@@ -92,7 +92,7 @@ class OwnPart(Part):
         """The user's, checked. Without one the part rests."""
         if not self.has_plan:
             return
-        ahead.trace = Names("ahead.trace", {name: ahead.premises.columns[name] for name in self.columns})
+        ahead.trace = Names("ahead.trace", {name: ahead.inputs.columns[name] for name in self.columns})
         with self.blaming("plan"):
             self.part.plan(ahead)  # type: ignore[attr-defined]
             ahead.kw, ahead.cost = Linear.of(ahead.kw), Linear.of(ahead.cost)

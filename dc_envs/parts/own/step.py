@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled_lean
+from dc_envs.core.compiling import compiled_no_alloc
 from dc_envs.core.fields import COST, SETTLEMENT, STORED_VALUE
 from dc_envs.core.kernel import END, ROW, bound, clamp, running
 from dc_envs.core.layout import Coding
 from dc_envs.core.names import Names
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, show
+from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.core.timeline import Timeline
 from dc_envs.errors import InputError
 from dc_envs.parts.own.part import OwnPart
@@ -24,7 +24,7 @@ LOAD = 0  # the first row, which has no link: the site's load before its generat
 ALL_FINITE = -1
 
 
-class Link(Record):
+class BusRow(Record):
     """Ties a row of the bus to its columns in the batch's arrays."""
 
     kind: int
@@ -36,9 +36,9 @@ class Link(Record):
     settles: int  # whether this is the last call of the step that can change it
 
 
-@compiled_lean
+@compiled_no_alloc
 def _gather(
-    links: Table[Link],
+    links: Table[BusRow],
     columns: Array,
     bus: Array,
     load_at: int,
@@ -65,9 +65,9 @@ def _gather(
     return 0
 
 
-@compiled_lean
+@compiled_no_alloc
 def _scatter(
-    links: Table[Link],
+    links: Table[BusRow],
     reference: Array,
     codings: Table[Coding],
     bus: Array,
@@ -98,7 +98,7 @@ def _scatter(
                     if link.settles and row + 1 == clock[i, END]:
                         out[i, SETTLEMENT] += link.worth * (link.first - value) * reference[row] * 1e-3
             if link.kind == STATE and len(obs):
-                show(Display(obs[i], codings), link.obs, state[i, link.column])
+                observe_value(ObservationRow(obs[i], codings), link.obs, state[i, link.column])
     return ALL_FINITE
 
 
@@ -112,9 +112,9 @@ class SiteColumns(NamedTuple):
     parts: Sequence[Part]  # all of the site's, in the order in which they act
 
 
-def _links(own: OwnPart, site: SiteColumns, method: str) -> dict[str, Table[Link]]:
+def _links(own: OwnPart, site: SiteColumns, method: str) -> dict[str, Table[BusRow]]:
     """By the names that the part's `step` or `bill` has for them."""
-    at, link = own.fields.at[0], Link.table
+    at, link = own.fields.at[0], BusRow.table
     links = {f"action.{name}": link(kind=ACTION, column=at["action"][name]) for name in own.actions}
     for name, first in own.state.items():
         places = {"column": at["state"][name], "obs": at["obs"][name], "info": at["info"][name]}

@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import SETTLEMENT, Slot, named
 from dc_envs.core.records import Array
-from dc_envs.core.stepping import Display, make_kernel
+from dc_envs.core.stepping import ObservationRow, make_kernel
 from dc_envs.parts.backlog.step import BacklogTables, observe_backlog, run_backlog, waiting_kwh
-from dc_envs.parts.battery.step import BatteryTables, observe_battery, owed_kwh
+from dc_envs.parts.battery.step import BatteryTables, observe_batteries, owed_kwh
 from dc_envs.parts.fleet.step import observe_fleet, run_fleet, unfinished_kwh
 from dc_envs.parts.fleet.tables import FleetTables, Queues
 from dc_envs.parts.market import MarketTables, observe_market, run_market
-from dc_envs.parts.meter.step import MeterTables, observe_meter, put_by, worth_of
+from dc_envs.parts.meter.step import MeterTables, credit_stored_energy, observe_meter, worth_of
 from dc_envs.problems.site import metered_reward_scale, serve_load, supply_kw
 
 
@@ -25,19 +25,19 @@ class DataCenterTables(NamedTuple):
     queues: Queues
 
 
-@lean
+@inlined
 def advance(site: DataCenterTables, env: Slot) -> None:
     battery, meter = site.battery, site.meter
     now, billed = meter.signals[env.row], named(env.out, meter.at[0].info)
     fleet_kw = site.fleet.rules[0].pue * run_fleet(site.fleet, env, site.queues)
     deferred_kwh = run_backlog(site.backlog, env, meter.signals, supply_kw(battery, meter, env), fleet_kw)
-    put_by(meter, env, -deferred_kwh)
+    credit_stored_energy(meter, env, -deferred_kwh)
     load_kw = now.demand - deferred_kwh / now.hours + fleet_kw
     serve_load(battery, meter, env, load_kw, now.demand + site.all_on_kw[env.row])
     billed.energy_cost -= run_market(site.market, env, billed.grid_kw)
 
 
-@lean
+@inlined
 def settle(site: DataCenterTables, env: Slot) -> None:
     queued_kwh = 0.0
     if site.meter.signals[env.row].reference > 0:
@@ -46,13 +46,13 @@ def settle(site: DataCenterTables, env: Slot) -> None:
     env.out[SETTLEMENT] = worth_of(site.meter, env, left_kwh)
 
 
-@lean
-def observe(site: DataCenterTables, env: Slot, display: Display) -> None:
-    observe_battery(site.battery, 0, env, display)
-    observe_meter(site.meter, env, display)
-    observe_backlog(site.backlog, env, display)
-    observe_market(site.market, env, display)
-    observe_fleet(site.fleet, env, site.queues, display)
+@inlined
+def observe(site: DataCenterTables, env: Slot, observation: ObservationRow) -> None:
+    observe_batteries(site.battery, env, observation)
+    observe_meter(site.meter, env, observation)
+    observe_backlog(site.backlog, env, observation)
+    observe_market(site.market, env, observation)
+    observe_fleet(site.fleet, env, site.queues, observation)
 
 
 step = make_kernel(advance, settle, observe, metered_reward_scale)

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, expanded, lean
+from dc_envs.core.compiling import compiled, expanded, inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, STORED_VALUE, Slot, named, positions, vector
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, already_advanced, make_kernel
+from dc_envs.core.stepping import ObservationRow, already_advanced, make_kernel
 from dc_envs.parts.battery.step import (
     BatteryTables,
     battery_power,
     level_of,
     next_wear_per_mwh,
-    observe_battery,
+    observe_batteries,
     owed_kwh,
     run_battery,
     share_for,
@@ -90,7 +90,7 @@ def decide(rule: ShiftRules, rows: Table[Hour], action: Array) -> tuple[Array, A
     return committed, shiftable
 
 
-@lean
+@inlined
 def _cheapest(rows: Array, first: int, last: int) -> float:
     least = np.inf
     for t in range(first, min(last + 1, len(rows))):
@@ -174,7 +174,7 @@ def close(tables: DayTables, env: Slot, idle: Slot, flows: Array, idle_flows: Ar
     vector(env.out, at.info.committed_kw, flows.size)[:] = flows.ravel()
 
 
-@lean
+@inlined
 def lead_kwh(battery: BatteryTables, env: Slot, idle: Slot) -> float:
     """How much fuller the battery is than the idle site's."""
     return level_of(battery, 0, env) - level_of(battery, 0, idle)
@@ -196,17 +196,17 @@ def advance(tables: DayTables, env: Slot) -> None:
     close(tables, env, idle, flows, idle_flows, lead_kwh(battery, env, idle) - lead_before)
 
 
-@lean
+@inlined
 def settle(tables: DayTables, env: Slot) -> None:
     env.out[SETTLEMENT] = owed_kwh(tables.battery, 0, env) * tables.days[env.row].reference * 1e-3
 
 
-@lean
-def observe(tables: DayTables, env: Slot, display: Display) -> None:
-    observe_battery(tables.battery, 0, env, display)
+@inlined
+def observe(tables: DayTables, env: Slot, observation: ObservationRow) -> None:
+    observe_batteries(tables.battery, env, observation)
 
 
-@lean
+@inlined
 def reward_scale(tables: DayTables, row: int) -> float:
     return tables.days[row].reward_scale
 

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import SETTLEMENT, Slot
-from dc_envs.core.stepping import Display, make_kernel
+from dc_envs.core.stepping import ObservationRow, make_kernel
 from dc_envs.parts.backlog.step import BacklogTables, observe_backlog, run_backlog, waiting_kwh
-from dc_envs.parts.battery.step import BatteryTables, observe_battery, owed_kwh
-from dc_envs.parts.meter.step import MeterTables, observe_meter, put_by, worth_of
+from dc_envs.parts.battery.step import BatteryTables, observe_batteries, owed_kwh
+from dc_envs.parts.meter.step import MeterTables, credit_stored_energy, observe_meter, worth_of
 from dc_envs.problems.site import fetch_signals, metered_reward_scale, serve_load, supply_kw
 
 
@@ -17,26 +17,26 @@ class DeferrableTables(NamedTuple):
     meter: MeterTables
 
 
-@lean
+@inlined
 def advance(site: DeferrableTables, env: Slot) -> None:
     backlog, battery, meter = site
     now = meter.signals[env.row]
     deferred_kwh = run_backlog(backlog, env, meter.signals, supply_kw(battery, meter, env), 0.0)
-    put_by(meter, env, -deferred_kwh)
+    credit_stored_energy(meter, env, -deferred_kwh)
     serve_load(battery, meter, env, now.demand - deferred_kwh / now.hours, now.demand)
 
 
-@lean
+@inlined
 def settle(site: DeferrableTables, env: Slot) -> None:
     left_kwh = owed_kwh(site.battery, 0, env) + waiting_kwh(site.backlog, env)
     env.out[SETTLEMENT] = worth_of(site.meter, env, left_kwh)
 
 
-@lean
-def observe(site: DeferrableTables, env: Slot, display: Display) -> None:
-    observe_battery(site.battery, 0, env, display)
-    observe_meter(site.meter, env, display)
-    observe_backlog(site.backlog, env, display)
+@inlined
+def observe(site: DeferrableTables, env: Slot, observation: ObservationRow) -> None:
+    observe_batteries(site.battery, env, observation)
+    observe_meter(site.meter, env, observation)
+    observe_backlog(site.backlog, env, observation)
 
 
 step = make_kernel(advance, settle, observe, metered_reward_scale, fetch_signals)

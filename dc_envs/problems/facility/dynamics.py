@@ -4,93 +4,69 @@ The tables say how many there are of each, so one kernel serves every set of our
 runs in stages. They add to the site's load where the first has left it: in `info`'s `demand_kw`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from dc_envs.core.compiling import lean
-from dc_envs.core.fields import SETTLEMENT, STORED_VALUE, Slot, named
-from dc_envs.core.records import Array, Table
-from dc_envs.core.stepping import Display, already_advanced, make_kernel, make_stage
-from dc_envs.parts.backlog.step import BacklogTables, observe_backlog, run_backlog, waiting_kwh
-from dc_envs.parts.battery.step import BatteryTables, observe_battery, owed_kwh, run_battery
-from dc_envs.parts.cooling.part import (
-    CoolingTables,
-    cold_owed_kwh,
-    it_kw_to_save,
-    observe_cooling,
-    run_cooling,
-    shed_heat,
-)
-from dc_envs.parts.generator import GeneratorTables, asked_kw, observe_generator, output_for, run_generator
+from dc_envs.core.compiling import inlined
+from dc_envs.core.fields import SETTLEMENT, Slot, named
+from dc_envs.core.in_turn import in_turn, one_by_one
+from dc_envs.core.records import Array
+from dc_envs.core.stepping import ObservationRow, already_advanced, make_kernel, make_stage
+from dc_envs.parts.battery.step import run_battery
+from dc_envs.parts.cooling.part import it_kw_to_save, shed_heat
+from dc_envs.parts.generator import asked_kw, output_for, run_generator
+from dc_envs.parts.kinds import KINDS
 from dc_envs.parts.meter.connection import ROUNDING_KW, at_step, is_down
-from dc_envs.parts.meter.step import MeterTables, Signals, observe_meter, put_by, run_meter, worth_of
-from dc_envs.parts.throttle import ThrottleTables, cut_further, run_throttles
+from dc_envs.parts.meter.step import MeterTables, credit_stored_energy, observe_meter, run_meter, worth_of
+from dc_envs.parts.throttle import cut_further
 from dc_envs.problems.site import fetch_signals, giving_kw, metered_reward_scale, power_behind
 
 WORTH_A_START = 1e-5  # of the load. Less than that is a plan's rounding
 
 
-class Hall(NamedTuple):
-    throttle: ThrottleTables
-    backlog: BacklogTables
-    cooling: CoolingTables
-    signals: Table[Signals]
-    meter_at: Array
-
-
 class FacilityTables(NamedTuple):
-    throttle: ThrottleTables
-    backlog: BacklogTables
-    cooling: CoolingTables
-    generator: GeneratorTables
-    battery: BatteryTables
+    parts: Any  # a PartTables, whose fields are the names in KINDS
     meter: MeterTables
     idle_kw: Array  # by row, the load of a site that does nothing
 
 
-@lean
-def advance_hall(hall: Hall, env: Slot) -> None:
-    now = hall.signals[env.row]
-    load_kw, stored_kwh = now.demand, 0.0
-    load_kw += run_throttles(hall.throttle, env, now.hours, now.demand)
-    if len(hall.backlog.at):
-        deferred_kwh = run_backlog(hall.backlog, env, hall.signals, np.inf, 0.0)
-        load_kw -= deferred_kwh / now.hours
-        stored_kwh -= deferred_kwh
-    if len(hall.cooling.at):
-        load_kw, cold_kwh = run_cooling(hall.cooling, env, now.hours, load_kw)
-        stored_kwh += cold_kwh
-    named(env.out, hall.meter_at[0].info).demand_kw = load_kw
-    env.out[STORED_VALUE] = stored_kwh * now.reference * 1e-3
+_STEPS = dict(enumerate(kind.steps for kind in KINDS.values()))
+_run_in_hall = in_turn({place: steps.run_in_hall for place, steps in _STEPS.items()})
+_add_owed_kwh = in_turn({place: steps.add_owed_kwh for place, steps in _STEPS.items()})
+_observe_parts = one_by_one({place: steps.observe for place, steps in _STEPS.items()})
 
 
-@lean
+@inlined
+def advance_hall(site: FacilityTables, env: Slot) -> None:
+    signals = site.meter.signals
+    named(env.out, site.meter.at[0].info).demand_kw = _run_in_hall(site.parts, signals[env.row].demand, env, signals)
+
+
+@inlined
 def _short_kw(site: FacilityTables, env: Slot, load_kw: float) -> float:
     """What the limit needs beyond all that the batteries can give, and what the generators are asked for."""
     connection, now = at_step(site.meter.connections, env.row), site.meter.signals[env.row]
     short_kw = load_kw - now.solar - connection.grid_limit_kw
-    for j in range(len(site.battery.cells) if short_kw > 0 else 0):
-        short_kw -= giving_kw(site.battery, j, site.meter, env, -1.0)
-    for j in range(len(site.generator.engines) if short_kw > 0 else 0):
-        short_kw -= asked_kw(site.generator, j, env, now.hours, is_down(connection))
+    for j in range(len(site.parts.battery.cells) if short_kw > 0 else 0):
+        short_kw -= giving_kw(site.parts.battery, j, site.meter, env, -1.0)
+    for j in range(len(site.parts.generator.engines) if short_kw > 0 else 0):
+        short_kw -= asked_kw(site.parts.generator, j, env, now.hours, is_down(connection))
     return short_kw
 
 
-@lean
+@inlined
 def _shed_work(site: FacilityTables, env: Slot, short_kw: float) -> float:
     """Returns the kW that the hall saves."""
-    now, has_cooling = site.meter.signals[env.row], len(site.cooling.at) > 0
-    wanted_kw = it_kw_to_save(site.cooling, env, short_kw) if has_cooling else short_kw
-    cut_kw = cut_further(site.throttle, env, now.hours, now.demand, wanted_kw)
-    return shed_heat(site.cooling, env, cut_kw) if has_cooling and cut_kw else cut_kw
+    now, has_cooling = site.meter.signals[env.row], len(site.parts.cooling.at) > 0
+    wanted_kw = it_kw_to_save(site.parts.cooling, env, short_kw) if has_cooling else short_kw
+    cut_kw = cut_further(site.parts.throttle, env, now.hours, now.demand, wanted_kw)
+    return shed_heat(site.parts.cooling, env, cut_kw) if has_cooling and cut_kw else cut_kw
 
 
-@lean
+@inlined
 def _generate_and_protect(site: FacilityTables, env: Slot, load_kw: float) -> float:
     """Run the generators. Where the site protects itself and the batteries cannot, they give more, and then the throttles
     cut deeper. Returns the load that is left."""
-    generators, meter = site.generator, site.meter
+    generators, meter = site.parts.generator, site.meter
     connection, hours = at_step(meter.connections, env.row), meter.signals[env.row].hours
     short_kw = _short_kw(site, env, load_kw) if connection.is_protected else 0.0
     for j in range(len(generators.engines)):
@@ -104,48 +80,34 @@ def _generate_and_protect(site: FacilityTables, env: Slot, load_kw: float) -> fl
     return load_kw - _shed_work(site, env, short_kw) if short_kw > ROUNDING_KW / 2 else load_kw
 
 
-@lean
+@inlined
 def advance_supply(site: FacilityTables, env: Slot) -> None:
-    batteries, meter = site.battery, site.meter
+    batteries, meter = site.parts.battery, site.meter
     load_kw, storage_kw = named(env.out, meter.at[0].info).demand_kw, 0.0
-    if len(site.generator.engines) or meter.connections[0].is_protected:
+    if len(site.parts.generator.engines) or meter.connections[0].is_protected:
         load_kw = _generate_and_protect(site, env, load_kw)
     for j in range(len(batteries.cells)):
         power = power_behind(batteries, j, meter, env, load_kw + storage_kw)
-        put_by(meter, env, run_battery(batteries, j, env, meter.signals[env.row].hours, power))
+        credit_stored_energy(meter, env, run_battery(batteries, j, env, meter.signals[env.row].hours, power))
         storage_kw += power
     run_meter(meter, env, load_kw, storage_kw, site.idle_kw[env.row])
 
 
-@lean
+@inlined
 def advance(site: FacilityTables, env: Slot) -> None:
-    advance_hall(Hall(site.throttle, site.backlog, site.cooling, site.meter.signals, site.meter.at), env)
+    advance_hall(site, env)
     advance_supply(site, env)
 
 
-@lean
+@inlined
 def settle(site: FacilityTables, env: Slot) -> None:
-    left_kwh = 0.0
-    if len(site.backlog.at):
-        left_kwh += waiting_kwh(site.backlog, env)
-    if len(site.cooling.at):
-        left_kwh += cold_owed_kwh(site.cooling, env)
-    for j in range(len(site.battery.cells)):
-        left_kwh += owed_kwh(site.battery, j, env)
-    env.out[SETTLEMENT] += worth_of(site.meter, env, left_kwh)
+    env.out[SETTLEMENT] += worth_of(site.meter, env, _add_owed_kwh(site.parts, 0.0, env))
 
 
-@lean
-def observe(site: FacilityTables, env: Slot, display: Display) -> None:
-    if len(site.backlog.at):
-        observe_backlog(site.backlog, env, display)
-    if len(site.cooling.at):
-        observe_cooling(site.cooling, env, display)
-    for j in range(len(site.battery.cells)):
-        observe_battery(site.battery, j, env, display)
-    for j in range(len(site.generator.engines)):
-        observe_generator(site.generator, j, env, display)
-    observe_meter(site.meter, env, display)
+@inlined
+def observe(site: FacilityTables, env: Slot, observation: ObservationRow) -> None:
+    _observe_parts(site.parts, env, observation)
+    observe_meter(site.meter, env, observation)
 
 
 step = make_kernel(advance, settle, observe, metered_reward_scale, fetch_signals)

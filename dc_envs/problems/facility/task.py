@@ -20,14 +20,14 @@ from dc_envs.parts.battery.settings import BackupSettings
 from dc_envs.parts.cooling.part import Cooling
 from dc_envs.parts.cooling.plant import CoolingSettings
 from dc_envs.parts.generator import Generator
-from dc_envs.parts.kinds import KINDS, Neighbourhood, kind_of, tables_by_kind
+from dc_envs.parts.kinds import KINDS, PartTables, SiteContext, kind_of, tables_of
 from dc_envs.parts.own.part import OwnPart
 from dc_envs.parts.own.step import SiteColumns, calls_of
 from dc_envs.parts.part import Part
 from dc_envs.parts.throttle import Throttle
 from dc_envs.problems.facility import dynamics
 from dc_envs.problems.facility.config import FacilityConfig
-from dc_envs.problems.facility.dynamics import FacilityTables, Hall
+from dc_envs.problems.facility.dynamics import FacilityTables
 from dc_envs.problems.site import MeteredTask
 
 COLUMN_SCALE = 10.0  # of a column that a user's part reads
@@ -60,9 +60,7 @@ class FacilityTask(MeteredTask[FacilityConfig]):
             if kind.is_in_hall:
                 self.trace.need("demand", "is the hall's IT load (or set demand_kw)")
             make = partial(
-                kind.make,
-                given,
-                Neighbourhood(self.trace, list(self.config.parts.values()), self.config.protects_itself),
+                kind.make, given, SiteContext(self.trace, list(self.config.parts.values()), self.config.protects_itself)
             )
             part = self.shared.once(f"parts.{name}", make) if kind.part is not Battery else make()
         part.fields.public_name = partial(_prefixed, name)
@@ -137,18 +135,17 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         return super().equipment_kw()[0], self.config.export_kw
 
     def tables(self, own_arrays: Sequence[Array]) -> FacilityTables:
-        return FacilityTables(
-            **tables_by_kind(FacilityTables._fields, self.parts), meter=self.meter.tables, idle_kw=self.idle_kw
-        )
+        parts = PartTables(*(tables_of(kind, self.parts) for kind in KINDS))
+        return FacilityTables(parts, self.meter.tables, self.idle_kw)
 
     def stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Any] | None = None) -> Stepper:
         kernel = super().stepper(clock, state, pool)
         if not self.own:
             return kernel
-        tables = Hall(**tables_by_kind(Hall._fields, self.parts), signals=self.signals, meter_at=self.meter.fields.at)
+        tables = self.tables(state[1:])
         hall = bound(dynamics.run_hall, tables, clock, *state)
         columns = {name: self.trace.columns[name] for part in self.own for name in part.columns}
-        supply = bound(dynamics.run_supply, self.tables(state[1:]), clock, *state)
+        supply = bound(dynamics.run_supply, tables, clock, *state)
         site = SiteColumns(
             columns,
             self.signals["reference"],

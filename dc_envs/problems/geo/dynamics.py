@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, STORED_VALUE, Slot, named, vector
 from dc_envs.core.kernel import END, START, clamp, prefetch
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, make_kernel, show
+from dc_envs.core.stepping import ObservationRow, make_kernel, observe_value
 from dc_envs.parts.battery.step import (
     BatteryTables,
     asked_share,
     battery_power,
     level_of,
-    observe_battery,
+    observe_batteries,
     owed_kwh,
     run_battery,
     share_to_fill,
@@ -22,7 +22,7 @@ from dc_envs.parts.battery.step import (
 from dc_envs.parts.meter.connection import Connection, bill, room_for_storage
 
 
-class Link(Record):
+class SiteLink(Record):
     """One site's."""
 
     transfer: float  # per MWh of load that is sent there
@@ -51,14 +51,14 @@ class SiteRow(Record):
 
 class Network(NamedTuple):
     batteries: BatteryTables
-    links: Table[Link]
+    links: Table[SiteLink]
     connection: Table[Connection]  # one for all sites
     rows: Table[NetworkRow]
     signals: Array  # a SiteRow by row and site
     at: Array
 
 
-@lean
+@inlined
 def _discharge_into_load(network: Network, env: Slot, steps_left: float) -> float:
     """Set each battery's power. One that discharges draws load to its site, the nearest first. Returns what is left."""
     batteries = network.batteries
@@ -78,7 +78,7 @@ def _discharge_into_load(network: Network, env: Slot, steps_left: float) -> floa
     return unplaced
 
 
-@lean
+@inlined
 def _place(network: Network, env: Slot, unplaced: float) -> float:
     """Place what the action pins, and the rest at the cheapest sites with room. Returns what no site has room for."""
     links, here, count = network.links, network.signals[env.row], len(network.links)
@@ -101,7 +101,7 @@ def _place(network: Network, env: Slot, unplaced: float) -> float:
     return unplaced
 
 
-@lean
+@inlined
 def _operate(network: Network, env: Slot, unmet_kw: float) -> None:
     """Run the batteries and bill each site."""
     batteries = network.batteries
@@ -138,7 +138,7 @@ def _operate(network: Network, env: Slot, unmet_kw: float) -> None:
     env.out[STORED_VALUE] = stored
 
 
-@lean
+@inlined
 def advance(network: Network, env: Slot) -> None:
     now, clock = network.rows[env.row], env.clocks[env.number]
     steps_left = clock[END] - env.row - 1 if now.end_full else np.inf
@@ -147,26 +147,26 @@ def advance(network: Network, env: Slot) -> None:
     env.out[IDLE_COST] = now.idle_cost + (now.idle_migration if env.row > clock[START] else 0.0)
 
 
-@lean
+@inlined
 def settle(network: Network, env: Slot) -> None:
     for j in range(len(network.links)):
         env.out[SETTLEMENT] += owed_kwh(network.batteries, j, env) * network.signals[env.row, j].reference * 1e-3
 
 
-@lean
-def observe(network: Network, env: Slot, display: Display) -> None:
+@inlined
+def observe(network: Network, env: Slot, observation: ObservationRow) -> None:
     at = network.at[0]
+    observe_batteries(network.batteries, env, observation)
     for j in range(len(network.links)):
-        observe_battery(network.batteries, j, env, display)
-        show(display, at.obs.load_kw + j, env.state[at.state.load_kw + j])
+        observe_value(observation, at.obs.load_kw + j, env.state[at.state.load_kw + j])
 
 
-@lean
+@inlined
 def reward_scale(network: Network, row: int) -> float:
     return network.rows[row].reward_scale
 
 
-@lean
+@inlined
 def fetch_rows(network: Network, row: int) -> None:
     prefetch(network.signals, row)
     prefetch(network.rows, row)

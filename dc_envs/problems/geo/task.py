@@ -9,7 +9,7 @@ from dc_envs.core.config import per_item
 from dc_envs.core.layout import Field, check_features
 from dc_envs.core.records import Array, Numbers
 from dc_envs.data import features
-from dc_envs.data.generate import Generator, blank
+from dc_envs.data.generate import SignalGenerator, blank
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError, listing
 from dc_envs.parts.battery.part import Battery
@@ -17,7 +17,7 @@ from dc_envs.parts.meter.connection import NO_LIMIT, connection_table
 from dc_envs.parts.part import Part
 from dc_envs.problems.geo import dynamics
 from dc_envs.problems.geo.config import GeoConfig
-from dc_envs.problems.site import Site
+from dc_envs.problems.site import BatterySite
 from dc_envs.problems.task import Task
 
 COSTS = ("energy_cost", "carbon_cost", "transfer_cost", "migration_cost", "unmet_cost")
@@ -61,7 +61,7 @@ class GeoTask(Task[GeoConfig]):
         calendar = blank(config.trace_days or 730, config.step_minutes or 60)
         price_history = len(names) * len(features.block_edges(calendar.step_s))
         check_features(len(calendar), price_history, price_history)
-        draw = Generator(calendar, config.trace_seed)
+        draw = SignalGenerator(calendar, config.trace_seed)
         columns = {"demand": draw.demand()}
         for k, name in enumerate(names):
             ahead_of_first = 3 * k % 11  # hours: every site has its own time zone
@@ -90,10 +90,12 @@ class GeoTask(Task[GeoConfig]):
         count, mwh = len(self.names), self.hours / 1000
         self.battery = battery = Battery.at_sites(config, self.names)
         self.connection = connection_table(config.unmet_price_per_mwh)
-        self.sites = Site.joined(battery.cells, self.connection)
+        self.sites = BatterySite.joined(battery.cells, self.connection)
         transfer = self.per_site("transfer_cost_per_mwh", np.linspace(0, 6, count) * config.currency_per_dollar)
         capacity = self.per_site("site_capacity_kw", NO_LIMIT)
-        self.links = dynamics.Link.table(transfer=transfer, capacity=capacity, nearest=transfer.argsort(kind="stable"))
+        self.links = dynamics.SiteLink.table(
+            transfer=transfer, capacity=capacity, nearest=transfer.argsort(kind="stable")
+        )
 
         for name in self.names if config.carbon_price_per_tonne else ():
             trace.need(f"carbon_{name}", "a carbon price needs")

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, Slot, named, vector
 from dc_envs.core.kernel import KEY, START, clamp, uniform
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, make_kernel, show
+from dc_envs.core.stepping import ObservationRow, make_kernel, observe_value
 from dc_envs.parts.fleet.formulas import flow, late_share, noisy, put_class, requests_at
 from dc_envs.parts.fleet.queues import PER_CLASS, WEIGHTED, Routes, Server, preload, serve
 from dc_envs.parts.fleet.requests import REAL, interval_stream, shape_work
@@ -85,7 +85,7 @@ def _routes(speeds: Array, weights: Array, needs: Array, capacities: Array) -> R
     return Routes(WEIGHTED, np.arange(count + hosts), members, sizes, cumulative)
 
 
-@lean
+@inlined
 def take_room(room: Array, need: Array) -> bool:
     for k in range(len(room)):
         if need[k] > room[k]:
@@ -114,7 +114,7 @@ def _add_filler(target: RoutingRules, speeds: Array, routes: Routes, classes: Ar
             shape_work(classes[count + j], work / rate, clamp(square * rate / work**2 - 1, 0.0, 1000.0), False)
 
 
-@lean
+@inlined
 def _set_speed(server: Server, machine: Machine, speed: float, start: float, seconds: float) -> float:
     """Set a server's speed for the interval, and return its mean power in kW."""
     # The share of the interval that earlier requests take.
@@ -126,7 +126,7 @@ def _set_speed(server: Server, machine: Machine, speed: float, start: float, sec
     return carried * (machine.fixed_kw + machine.kw_per_speed * held) + (1 - carried) * own_kw
 
 
-@lean
+@inlined
 def _unfinished_kwh(servers: Array, machines: Array, now: float) -> float:
     """The energy that the requests still queued will take."""
     energy = 0.0
@@ -136,7 +136,7 @@ def _unfinished_kwh(servers: Array, machines: Array, now: float) -> float:
     return energy
 
 
-@lean
+@inlined
 def _estimate(
     fleet: RoutingRules,
     servers: Array,
@@ -191,13 +191,13 @@ def _estimate(
     return penalty
 
 
-@lean
+@inlined
 def _start_of(tables: RoutingTables, env: Slot) -> float:
     """In seconds from the start of the episode."""
     return (env.row - env.clocks[env.number, START]) * tables.rules[0].seconds
 
 
-@lean
+@inlined
 def _set_speeds(tables: RoutingTables, env: Slot, speeds: Array) -> None:
     """Follow the action, and report the power and the fees for switching that result."""
     fleet, machines, at = tables.rules[0], tables.machines, tables.at[0]
@@ -239,7 +239,7 @@ def _serve_interval(tables: RoutingTables, env: Slot, speeds: Array) -> float:
     )
 
 
-@lean
+@inlined
 def advance(tables: RoutingTables, env: Slot) -> None:
     fleet, at, now = tables.rules[0], tables.at[0], tables.signals[env.row]
     info, speeds = named(env.out, at.info), vector(env.out, at.info.speed, len(tables.machines))
@@ -255,22 +255,22 @@ def advance(tables: RoutingTables, env: Slot) -> None:
     env.out[IDLE_COST] = now.idle_cost
 
 
-@lean
+@inlined
 def settle(tables: RoutingTables, env: Slot) -> None:
     end = _start_of(tables, env) + tables.rules[0].seconds
     queued_kwh = _unfinished_kwh(tables.servers[env.number], tables.machines, end)
     env.out[SETTLEMENT] = queued_kwh * max(tables.signals[env.row].reference, 0.0) * 1e-3
 
 
-@lean
-def observe(tables: RoutingTables, env: Slot, display: Display) -> None:
+@inlined
+def observe(tables: RoutingTables, env: Slot, observation: ObservationRow) -> None:
     at = tables.at[0].obs
     for j, server in enumerate(tables.servers[env.number]):
-        show(display, at.speed + j, server.speed)
-        show(display, at.queue_length + j, server.count)
+        observe_value(observation, at.speed + j, server.speed)
+        observe_value(observation, at.queue_length + j, server.count)
 
 
-@lean
+@inlined
 def reward_scale(tables: RoutingTables, row: int) -> float:
     return tables.signals[row].reward_scale
 

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, Slot, named
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import Display, make_kernel
+from dc_envs.core.stepping import ObservationRow, make_kernel
 from dc_envs.parts.fleet.step import observe_fleet, run_fleet, unfinished_kwh
 from dc_envs.parts.fleet.tables import FleetTables, Queues
 
@@ -24,7 +24,7 @@ class SizingTables(NamedTuple):
     queues: Queues
 
 
-@lean
+@inlined
 def advance(site: SizingTables, env: Slot) -> None:
     now, info = site.signals[env.row], named(env.out, site.at[0].info)
     server_kw = run_fleet(site.fleet, env, site.queues)
@@ -34,18 +34,18 @@ def advance(site: SizingTables, env: Slot) -> None:
     env.out[IDLE_COST] = now.idle_cost
 
 
-@lean
+@inlined
 def settle(site: SizingTables, env: Slot) -> None:
     queued_kwh = unfinished_kwh(site.fleet, env, site.queues)
     env.out[SETTLEMENT] = queued_kwh * max(site.signals[env.row].reference, 0.0) * 1e-3
 
 
-@lean
-def observe(site: SizingTables, env: Slot, display: Display) -> None:
-    observe_fleet(site.fleet, env, site.queues, display)
+@inlined
+def observe(site: SizingTables, env: Slot, observation: ObservationRow) -> None:
+    observe_fleet(site.fleet, env, site.queues, observation)
 
 
-@lean
+@inlined
 def reward_scale(site: SizingTables, row: int) -> float:
     return site.signals[row].reward_scale
 

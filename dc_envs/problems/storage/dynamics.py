@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import SETTLEMENT, Slot
-from dc_envs.core.stepping import Display, make_kernel
-from dc_envs.parts.battery.step import BatteryTables, observe_battery, owed_kwh
+from dc_envs.core.stepping import ObservationRow, make_kernel
+from dc_envs.parts.battery.step import BatteryTables, observe_batteries, owed_kwh
 from dc_envs.parts.meter.step import MeterTables, observe_meter, worth_of
 from dc_envs.problems.site import fetch_signals, metered_reward_scale, serve_load
 
@@ -15,21 +15,21 @@ class StorageTables(NamedTuple):
     meter: MeterTables
 
 
-@lean
+@inlined
 def advance(site: StorageTables, env: Slot) -> None:
     demand_kw = site.meter.signals[env.row].demand
     serve_load(site.battery, site.meter, env, demand_kw, demand_kw)
 
 
-@lean
+@inlined
 def settle(site: StorageTables, env: Slot) -> None:
     env.out[SETTLEMENT] = worth_of(site.meter, env, owed_kwh(site.battery, 0, env))
 
 
-@lean
-def observe(site: StorageTables, env: Slot, display: Display) -> None:
-    observe_battery(site.battery, 0, env, display)
-    observe_meter(site.meter, env, display)
+@inlined
+def observe(site: StorageTables, env: Slot, observation: ObservationRow) -> None:
+    observe_batteries(site.battery, env, observation)
+    observe_meter(site.meter, env, observation)
 
 
 step = make_kernel(advance, settle, observe, metered_reward_scale, fetch_signals)

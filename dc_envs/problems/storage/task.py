@@ -47,7 +47,7 @@ class StorageTask(SiteTask[StorageConfig]):
         """Add the recorded columns that other keywords use, and that a Markov model does not sample."""
         config = self.config
         needed = [*config.own_columns, *(["carbon"] if config.carbon_price_per_tonne else [])]
-        needed += ["grid_limit"] if config.protects_itself or config.notice_hours else []
+        needed += ["grid_limit"] if config.has_calls else []
         is_missing = recorded.columns.keys() - sample.columns.keys()
         if unused := sorted(is_missing & {"grid_limit", "export_price"} - set(needed)):
             warnings.warn(f"markov_levels samples a new trace, which leaves out {listing(unused)}.", stacklevel=2)

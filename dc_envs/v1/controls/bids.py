@@ -3,39 +3,27 @@
 A bid clears against a *quote*, which has the bids at which trading just pays. Past each, the flow rises to its most
 over RAMP, so a bid also says how much. There are two prices: the grid's, and that of energy that would be spilled.
 
-An action's entry covers only the middle of the scale, where a wrong bid costs little. One more entry, `bold`, stretches
-all of a site's bids to the whole scale, and does nothing below BOLD_FROM.
+An action's entry covers only the middle of the scale, where a wrong bid costs little. The entry `bold` widens it to the
+whole scale.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dc_envs.core.arrays import Fields, scalars
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
+from dc_envs.core.fields import vector
 from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import View
-from dc_envs.core.records import Array, Record
-from dc_envs.v1.controls.control import NO_ENTRY, Control, solve_rising
+from dc_envs.core.records import Array
+from dc_envs.parts.part import Part
+from dc_envs.problems.site import AnyMeteredTask
+from dc_envs.v1.controls.control import Now, PartControl, SiteLoad, solve_rising
+from dc_envs.v1.inputs.coding import compressed, uncompressed
+from dc_envs.v1.inputs.site_rows import PriceRow, SiteRows
 
 RAMP = 0.03
 USUAL_GAIN = 0.33  # about a spread either way
-BOLD_FROM = 0.8
-REACH = 2.0  # a price so many spreads from the coming day's mean lies halfway to the end of the scale
-
-
-class PriceRow(Record):
-    """What the stores of a site meet in one row. Prices are per MWh."""
-
-    price: float  # in force: with the tariff's rate, the levy, and the expected charge for the system's peak
-    spill_price: float  # of a surplus: what it earns if exported, or 0
-    centre: float
-    per_price: float  # 1 / (REACH * spread)
-    reference: float
-    premium: float  # on a battery's energy
-    net_kw: float  # the load that pays `price`, as last read; below zero, the surplus that gets `spill_price`
-    demand_kw: float  # as last read
-    reward_scale: float
 
 
 class Quote(NamedTuple):
@@ -47,41 +35,32 @@ class Quote(NamedTuple):
     in_kw: float
 
 
-@lean
+@inlined
 def on_scale(distance: float) -> float:
     """The bid for a price at this distance from the neutral one, in units of REACH."""
     return (1 - RAMP) * distance / (1 + abs(distance))
 
 
-class Boldness(Control):
-    def __init__(self) -> None:
-        super().__init__([], Fields(actions=scalars("bold")))
-
-    def express(self, seen: View, orders: Array) -> Array:
-        return np.ones((len(orders), 1))
-
-
-@lean
-def boldness_of(action: Array, entry: int) -> float:
-    """From 0 to 1."""
-    if entry == NO_ENTRY:
-        return 0.0
-    beyond = clamp((action[entry] - BOLD_FROM) * (1 / (1 - BOLD_FROM)), 0.0, 1.0)
-    return beyond * beyond * beyond
+@inlined
+def lossless_quote(now: PriceRow, effort: float, out_kw: float, in_kw: float) -> Quote:
+    """Quote for a store without losses. `effort` is the electricity that a unit of it takes now, over the usual."""
+    at_grid = on_scale((now.price * effort - now.centre) * now.per_price)
+    at_spill = on_scale((now.spill_price * effort - now.centre) * now.per_price)
+    return Quote(at_grid, at_grid, at_spill, at_spill, out_kw, in_kw)
 
 
-@lean
+@inlined
 def bid_of(entry: float, boldness: float, gain: float) -> float:
     """`gain` is the share of the scale that the entry covers without boldness."""
     return clamp(entry, -1.0, 1.0) * (gain + (1 - gain) * boldness)
 
 
-@lean
+@inlined
 def _ramp(excess: float) -> float:
     return clamp(excess * (1 / RAMP), 0.0, 1.0)
 
 
-@lean
+@inlined
 def cleared(quote: Quote, bid: float, net_kw: float) -> float:
     """The share of its flow that a store takes in, or below zero gives out. `net_kw` is the site's load without it."""
     share = _ramp(bid - quote.buy_above) - _ramp(quote.spill_below - bid)
@@ -92,31 +71,23 @@ def cleared(quote: Quote, bid: float, net_kw: float) -> float:
     return share - used * (_ramp(quote.sell_below - bid) - _ramp(quote.spill_below - bid))
 
 
-@lean
-def flow_kw(quote: Quote, share: float) -> float:
-    return share * (quote.in_kw if share > 0 else quote.out_kw)
+@inlined
+def clear_bid(quote: Quote, entry: float, load: SiteLoad, now: Now) -> tuple[float, SiteLoad]:
+    """Return the share of its flow that an entry of the action asks of a store, and the site's load with that flow."""
+    share = cleared(quote, bid_of(entry, now.boldness, USUAL_GAIN), load.net_kw)
+    if load.ceiling_kw < np.inf:
+        share = min(share, max(load.ceiling_kw - load.net_kw, 0.0) / max(quote.in_kw, 1e-30))
+    flow_kw = share * (quote.in_kw if share > 0 else quote.out_kw)
+    return share, SiteLoad(load.net_kw + flow_kw, load.ceiling_kw)
 
 
-@lean
-def show_quote(obs: Array, column: int, quote: Quote, per_kw: float) -> None:
-    obs[column] = quote.sell_below
-    obs[column + 1] = quote.buy_above
-    obs[column + 2] = quote.spill_below
-    obs[column + 3] = quote.absorb_above
-    obs[column + 4] = squeezed(quote.out_kw * per_kw)
-    obs[column + 5] = squeezed(quote.in_kw * per_kw)
-
-
-@lean
-def squeezed(amount: float) -> float:
-    """From any amount to below 3, with 1 staying 1."""
-    return 3 * amount / (2 + amount)
-
-
-def quotes_in(shown: Array, power_scale: float) -> Array:
-    """The inverse of `show_quote`, with a row an env."""
-    flows = shown[:, 4:]
-    return np.hstack([shown[:, :4], power_scale * 2 * flows / np.maximum(3 - flows, 1e-9)])
+@inlined
+def observe_quote(obs: Array, first_column: int, quote: Quote, per_kw: float) -> None:
+    """Write a quote to its field of the observation, with the flows compressed."""
+    observed = quote[:4] + (compressed(quote.out_kw * per_kw), compressed(quote.in_kw * per_kw))
+    field = vector(obs, first_column, len(observed))
+    for k in range(len(observed)):
+        field[k] = observed[k]
 
 
 @compiled
@@ -133,3 +104,20 @@ def _all_cleared(quotes: Array, bids: Array, net_kw: Array) -> Array:
 def bids_for(quotes: Array, shares: Array, net_kw: Array) -> Array:
     """The inverse of `cleared`, by env."""
     return solve_rising(lambda bids: _all_cleared(quotes, bids, net_kw), shares)
+
+
+class StoreControl(PartControl):
+    """The control of a store, whose entry is a bid and whose first field is its `quote`."""
+
+    action = "bid"
+
+    def __init__(self, part: Part, task: AnyMeteredTask, rows: SiteRows) -> None:
+        super().__init__(part, task, rows)
+        self.take_over()
+
+    def action_and_load(self, seen: View, orders: Array, net_kw: Array) -> tuple[Array, Array]:
+        bids_at, flows = np.split(self.field(seen, "quote"), [4], axis=1)
+        out_kw, in_kw = self.task.power_scale * uncompressed(flows).T
+        shares = orders[:, 0]
+        bids = bids_for(np.column_stack([bids_at, out_kw, in_kw]), shares, net_kw)
+        return bids[:, None], net_kw + shares * np.where(shares > 0, in_kw, out_kw)

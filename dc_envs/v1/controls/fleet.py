@@ -10,21 +10,20 @@ import numpy as np
 import pandas as pd
 
 from dc_envs.core.arrays import Fields, Members
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import Slot
 from dc_envs.core.kernel import START, clamp
 from dc_envs.core.layout import Feature, View
-from dc_envs.core.records import Array, Record, Table
+from dc_envs.core.records import Array
 from dc_envs.data import features
 from dc_envs.data.trace import Trace
 from dc_envs.parts.fleet.counts import action_for, counts_for
 from dc_envs.parts.fleet.part import Fleet
 from dc_envs.parts.fleet.tables import ON, QUEUED
 from dc_envs.parts.fleet.workload import DEFAULT_PRICE
-from dc_envs.v1.controls.bids import squeezed
-from dc_envs.v1.controls.control import Control, readings, tamed
-from dc_envs.v1.controls.outlook import PRICE_DAYS, as_usual, last_hours
-from dc_envs.v1.steering import with_last_row
+from dc_envs.v1.controls.control import Control
+from dc_envs.v1.inputs.coding import asinh_feature, compressed, state_fields
+from dc_envs.v1.inputs.coming_hours import PRICE_DAYS, as_usual, last_hours, with_last_row
 
 DEAD_ZONE = 0.6
 CHANGE = 0.6  # the most in one step, in square roots
@@ -33,16 +32,11 @@ LEAST_MARGIN = 0.4
 MOST_SPARE = 50.0  # that is shown
 
 
-class Sizes(Record):
-    first_entry: int
-    first_order: int
-    shown: int
-    servers: float
-    is_sticky: int
-
-
 class FleetControls(NamedTuple):
-    sizes: Table[Sizes]
+    servers: float
+    is_sticky: bool  # whether the action changes what is on
+    first_order: int
+    at: Array
     loads: Array  # by row and class, as seen, in busy servers
     memory: Array  # of the batch, by env
 
@@ -55,12 +49,12 @@ def load_features(loads: Array, trace: Trace) -> list[Feature]:
     later = np.column_stack([coming[:, :4].max(axis=1) - now for now, coming in usual])
     highest = pd.DataFrame(loads).rolling(max(round(3 / trace.step_hours), 2), min_periods=1).max().to_numpy()
     return [
-        tamed("load", loads),
-        tamed("load_step", (loads - features.late(loads, 1)) / root),
-        tamed("load_trend", (loads - last_hours(loads, trace, max(1, 3 * trace.step_hours))) / root),
-        tamed("load_high", (highest - loads) / root),
-        tamed("load_rise", next_step / root),
-        tamed("load_rise_later", later / root),
+        asinh_feature("load", loads),
+        asinh_feature("load_step", (loads - features.late(loads, 1)) / root),
+        asinh_feature("load_trend", (loads - last_hours(loads, trace, max(1, 3 * trace.step_hours))) / root),
+        asinh_feature("load_high", (highest - loads) / root),
+        asinh_feature("load_rise", next_step / root),
+        asinh_feature("load_rise_later", later / root),
     ]
 
 
@@ -70,7 +64,7 @@ class FleetControl(Control):
         self.idling_cost = fleet.draw_kw(1, 0) * trace.step_hours * DEFAULT_PRICE * trace.currency_per_dollar / 1000
         self.is_sticky = fleet.config.switch_cost > self.idling_cost
         known = [each for each in load_features(self.loads, trace) if each[0].name in shown or not shown]
-        observed = readings(spare=count, queue=count)
+        observed = state_fields(spare=count, queue=count)
         super().__init__(orders, Fields(actions={"servers": (count,)}, observed=observed, features=known))
 
     @property
@@ -79,28 +73,22 @@ class FleetControl(Control):
         return Members([field.name for field in fields], np.array(self.entries)[:, None])
 
     def tables(self, memory: Array) -> FleetControls:
-        sizes = Sizes.table(
-            first_entry=self.entry,
-            first_order=self.order,
-            shown=self.first_column,
-            servers=self.fleet.size,
-            is_sticky=self.is_sticky,
-        )
-        return FleetControls(sizes, with_last_row(self.loads), memory)
+        size, loads = float(self.fleet.size), with_last_row(self.loads)
+        return FleetControls(size, bool(self.is_sticky), self.orders[0], self.fields.at, loads, memory)
 
-    def express(self, seen: View, orders: Array) -> Array:
-        loads = self.shown(seen, "load")
+    def action_for_orders(self, seen: View, orders: Array) -> Array:
+        loads = self.field(seen, "load")
         root = np.sqrt(1 + loads)
         margins = (counts_for(orders, loads, float(self.fleet.size)) - loads) / root
         if not self.is_sticky:
             return (margins - MARGIN) / MARGIN_REACH
-        change = margins - self.shown(seen, "spare")
+        change = margins - self.field(seen, "spare")
         return np.where(
             np.abs(change * root) < 0.5, 0.0, np.sign(change) * DEAD_ZONE + change * (1 - DEAD_ZONE) / CHANGE
         )
 
 
-@lean
+@inlined
 def _on(fleet: FleetControls, env: Slot, c: int) -> float:
     """An episode finds the usual margin."""
     if env.row > env.clocks[env.number, START]:
@@ -109,22 +97,22 @@ def _on(fleet: FleetControls, env: Slot, c: int) -> float:
     return np.rint(load + MARGIN * np.sqrt(1 + load))
 
 
-@lean
-def steer_fleet(fleet: FleetControls, env: Slot, orders: Array) -> None:
-    sizes = fleet.sizes[0]
+@inlined
+def fleet_to_orders(fleet: FleetControls, env: Slot, orders: Array) -> None:
+
     for c, load in enumerate(fleet.loads[env.row]):
-        action, root = clamp(env.action[sizes.first_entry + c], -1.0, 1.0), np.sqrt(1 + load)
+        action, root = clamp(env.action[fleet.at[0].action.servers + c], -1.0, 1.0), np.sqrt(1 + load)
         wanted = load + root * (MARGIN + MARGIN_REACH * action)
-        if sizes.is_sticky:
+        if fleet.is_sticky:
             beyond = action - clamp(action, -DEAD_ZONE, DEAD_ZONE)
             wanted = _on(fleet, env, c) + root * CHANGE * beyond / (1 - DEAD_ZONE)
-        servers = min(max(np.rint(wanted), np.ceil(load + LEAST_MARGIN * np.sqrt(load))), sizes.servers)
-        orders[sizes.first_order + c] = action_for(servers, load, max(sizes.servers, 1.0))
+        servers = min(max(np.rint(wanted), np.ceil(load + LEAST_MARGIN * np.sqrt(load))), fleet.servers)
+        orders[fleet.first_order + c] = action_for(servers, load, max(fleet.servers, 1.0))
 
 
-@lean
+@inlined
 def observe_fleet(fleet: FleetControls, env: Slot, obs: Array) -> None:
-    loads, first = fleet.loads[env.row], fleet.sizes[0].shown
-    for c, load in enumerate(loads):
-        obs[first + c] = clamp((_on(fleet, env, c) - load) / np.sqrt(1 + load), -MOST_SPARE, MOST_SPARE)
-        obs[first + len(loads) + c] = squeezed(fleet.memory[env.number, QUEUED, c] / 3)
+    at = fleet.at[0].obs
+    for c, load in enumerate(fleet.loads[env.row]):
+        obs[at.spare + c] = clamp((_on(fleet, env, c) - load) / np.sqrt(1 + load), -MOST_SPARE, MOST_SPARE)
+        obs[at.queue + c] = compressed(fleet.memory[env.number, QUEUED, c] / 3)

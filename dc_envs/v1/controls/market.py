@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from dc_envs.core.compiling import lean
+from dc_envs.core.compiling import inlined
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array
 
 USUAL_AT = 0.8  # the action that commits the usual draw
 
 
-@lean
+@inlined
 def committed_kw(action: float, usual_kw: float, most_kw: float) -> float:
     action = clamp(action, 0.0, 1.0)
     if action <= USUAL_AT:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from dc_baselines.storage.pretrained.inputs import Market
+from dc_baselines.storage.pretrained.inputs import PriceHistory
 from dc_envs.data.datasets import markets
 from dc_envs.data.tables import as_trace
 from dc_envs.data.trace import Trace, resample
@@ -27,7 +27,7 @@ SHARE_KNOWN_AHEAD = 0.15
 
 class Series(NamedTuple):
     name: str  # of its market
-    market: Market
+    market: PriceHistory
     rows: int  # to draw from it
 
 
@@ -40,9 +40,9 @@ def _hourly_markets() -> Iterator[Series]:
     for name in markets.SEEN:
         trace, rows = _until(f"markets/{name}", ENDS.get(name, END)), ROWS * WEIGHTS.get(name, 1.0)
         price = trace.columns["price"]
-        yield Series(name, Market(trace, price, None), int(rows))
+        yield Series(name, PriceHistory(trace, price, None), int(rows))
         if name not in REAL_TIME:
-            yield Series(name, Market(trace, price, price), int(SHARE_KNOWN_AHEAD * rows))
+            yield Series(name, PriceHistory(trace, price, price), int(SHARE_KNOWN_AHEAD * rows))
 
 
 def _real_time_markets() -> Iterator[Series]:
@@ -51,10 +51,10 @@ def _real_time_markets() -> Iterator[Series]:
     for minutes, weight in ((5, 0.4), (15, 0.7), (60, 1.0)):
         trace = resample(new_york, 60 * minutes)
         for day_ahead in (trace.columns["day_ahead_price"], None):
-            yield Series("new_york", Market(trace, trace.columns["price"], day_ahead), int(weight * ROWS))
+            yield Series("new_york", PriceHistory(trace, trace.columns["price"], day_ahead), int(weight * ROWS))
     for minutes in (15, 60):
         trace = resample(texas, 60 * minutes)
-        yield Series("texas", Market(trace, trace.columns["price"], None), ROWS)
+        yield Series("texas", PriceHistory(trace, trace.columns["price"], None), ROWS)
 
 
 def corpus(without: Collection[str] = ()) -> list[Series]:

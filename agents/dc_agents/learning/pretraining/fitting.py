@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from dc_baselines.storage.pretrained.inputs import DAYS, KNEE, Market, blocks_ahead, inputs_at, means_ahead
+from dc_baselines.storage.pretrained.inputs import DAYS, KNEE, PriceHistory, blocks_ahead, inputs_at, means_ahead
 from dc_baselines.storage.pretrained.network import LEVELS, Weights, coded_forecast, layer_sizes
 from dc_envs.errors import InputError
 
@@ -27,7 +27,7 @@ class Examples(NamedTuple):
     weights: torch.Tensor  # by row and block
 
 
-def examples_of(market: Market, count: int, rng: np.random.Generator) -> Examples:
+def examples_of(market: PriceHistory, count: int, rng: np.random.Generator) -> Examples:
     """At most `count` rows, at random. Prices that are known ahead need no forecast, and count for nothing."""
     trace, day = market.trace, market.trace.steps_a_day
     candidates = np.arange(min(DAYS * day, len(trace) // 4), len(trace) - day)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dc_baselines.storage.pretrained.inputs import Inputs, Market, blocks_ahead, inputs_at, means_ahead
+from dc_baselines.storage.pretrained.inputs import Inputs, PriceHistory, blocks_ahead, inputs_at, means_ahead
 from dc_baselines.storage.pretrained.network import Weights, scenarios
 from dc_baselines.storage.pretrained.worth import CELLS, Forecasts
 from dc_envs.core.records import Array
@@ -24,10 +24,10 @@ def _pieces(rows: int) -> list[slice]:
     return [slice(first, first + ROWS_AT_ONCE) for first in range(0, rows, ROWS_AT_ONCE)]
 
 
-def market_of(task: AnyMeteredTask) -> Market:
+def market_of(task: AnyMeteredTask) -> PriceHistory:
     columns, levy = task.trace.columns, task.signals["levy"]
     day_ahead = columns.get("price" if task.config.price_is_day_ahead else "day_ahead_price")
-    return Market(task.trace, np.array(task.signals["price"]), None if day_ahead is None else day_ahead + levy)
+    return PriceHistory(task.trace, np.array(task.signals["price"]), None if day_ahead is None else day_ahead + levy)
 
 
 def _as_lately(task: AnyMeteredTask, values: Array, rows: Array, late: int = 0) -> Array:

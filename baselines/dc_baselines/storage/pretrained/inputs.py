@@ -28,13 +28,15 @@ MIXED_BY_BLOCK, MIXED_OF_PRESENT = (
 
 
 @dataclass(frozen=True)
-class Market:
+class PriceHistory:
     trace: Trace  # for its clock
     price: Array
     day_ahead: Array | None
 
-    def __getitem__(self, rows: slice) -> "Market":
-        return Market(self.trace[rows], self.price[rows], None if self.day_ahead is None else self.day_ahead[rows])
+    def __getitem__(self, rows: slice) -> "PriceHistory":
+        return PriceHistory(
+            self.trace[rows], self.price[rows], None if self.day_ahead is None else self.day_ahead[rows]
+        )
 
 
 class Inputs(NamedTuple):
@@ -79,7 +81,7 @@ def _on_earlier_days(values: Array, day: int) -> Array:
     return values[np.where(earlier >= 0, earlier, np.where(rows >= day, rows % day, 0))]
 
 
-def _usual(market: Market, weekday: Array) -> dict[str, Array]:
+def _usual(market: PriceHistory, weekday: Array) -> dict[str, Array]:
     """Guesses at each row's price from the days before it. They run a day beyond the last row."""
     day = market.trace.steps_a_day
     earlier = _on_earlier_days(market.price, day)
@@ -107,7 +109,7 @@ def _centre_and_spread(price: Array, trace: Trace) -> tuple[Array, Array]:
     return centre, (high - low) / 3 + 0.02 * np.abs(centre) + features.LEAST_SPREAD * trace.currency_per_dollar
 
 
-def _skills(market: Market, usual: Mapping[str, Array]) -> list[Array]:
+def _skills(market: PriceHistory, usual: Mapping[str, Array]) -> list[Array]:
     """How far off each way to guess has lately been, as the square of the errors' mean root."""
     price, day = market.price, market.trace.steps_a_day
     guesses = [usual[name][: len(price)] for name in ("yesterday", "median of a week", "a week ago")]
@@ -128,7 +130,7 @@ def _calendar(hours: Array, weekday: Array) -> Array:
     return np.column_stack([*waves, weekday == 0, weekday == 5, weekday == 6]).astype(np.float32)
 
 
-def inputs_at(market: Market, rows: Array) -> Inputs:
+def inputs_at(market: PriceHistory, rows: Array) -> Inputs:
     """`rows` rise."""
     day = market.trace.steps_a_day
     first = max(rows[0] - DAYS * day, 0)

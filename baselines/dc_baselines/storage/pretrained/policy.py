@@ -22,9 +22,9 @@ from dc_envs.core.layout import Field, Layout, View
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
 from dc_envs.parts.battery.part import Battery
-from dc_envs.problems.site import AnyMeteredTask, Site
+from dc_envs.problems.site import AnyMeteredTask, BatterySite
 
-BLANK_SITE = Site.zeros(1)
+BLANK_SITE = BatterySite.zeros(1)
 PRESENT_ENTRIES = SITE_AT + BLANK_SITE.nbytes // 8
 MOST_ROWS = 20_000  # of inputs at a time
 
@@ -35,7 +35,7 @@ def check_site(task: AnyMeteredTask) -> None:
         "a demand charge": task.config.demand_charge_per_kw,
         "a charge for the system's peaks": task.system_peaks,
         "steps of over an hour": task.hours > 1,
-        "calls, outages or their notice": task.config.protects_itself or task.config.notice_hours,
+        "calls, outages or their notice": task.config.has_calls,
         "a price_slope": task.config.price_slope,
         "parts other than one battery": task.lone_battery is None,
     }
@@ -79,7 +79,7 @@ class Pretrained(Policy[AnyMeteredTask]):
 def _present(task: AnyMeteredTask, rows: Array) -> Array:
     battery, now = task.batteries[0], task.signals[rows]
     read = task.signals[np.maximum(rows - task.config.meter_delay_steps, 0)]
-    sites = Site.joined(battery.cells, task.meter.connections.take(rows, mode="clip"))
+    sites = BatterySite.joined(battery.cells, task.meter.connections.take(rows, mode="clip"))
     deeper = np.tile(_deeper(battery), (len(rows), 1))
     signals = now["hours"], read["demand"] - read["solar"], now["price"], now["levy"]
     return np.column_stack([*signals, deeper, structured_to_unstructured(sites, float)])
@@ -94,5 +94,5 @@ def _deeper(battery: Battery) -> Array:
 
 def _worth(task: AnyMeteredTask, rows: Array, weights: Weights) -> Array:
     battery, hours = task.batteries[0], blocks_ahead(task.step_s)[1] * task.hours
-    sites = Site.joined(battery.cells, task.connection)
+    sites = BatterySite.joined(battery.cells, task.connection)
     return worth_by_level(sites, _deeper(battery), hours, CHANCES, forecasts_at(task, rows, weights))

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_baselines.planning.moves import MOST_CORNERS, corners, step_cost
-from dc_envs.core.compiling import compiled, lean
+from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.fields import positions
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Table
 from dc_envs.parts.battery.step import kept_share, power_for, share_for
-from dc_envs.problems.site import Site
+from dc_envs.problems.site import BatterySite
 
 CELLS = 16  # even spans of the level above the reserve
 PARTS = 8  # into which the present step's moves between two corners are cut
@@ -35,15 +35,15 @@ class Forecasts(NamedTuple):
     last_price: Array  # by row and cell: what is left after the last block is worth what it would cost at this price
 
 
-@lean
+@inlined
 def _corners_at(
-    site: Site, hours: float, net: float, price: float, levy: float, export_price: float, out: Array
+    site: BatterySite, hours: float, net: float, price: float, levy: float, export_price: float, out: Array
 ) -> int:
     site.export_discount = 0.0 if np.isnan(export_price) else price - levy - export_price
     return corners(site, hours, net, price, levy, out)
 
 
-@lean
+@inlined
 def _add_clipped(total: Array, padded: Array, shift: float, low: float, high: float, chance: float) -> None:
     """Add the worth at a level so many cells higher, held between two slopes."""
     shift = clamp(shift, -CELLS, CELLS - 1e-9) + CELLS
@@ -62,7 +62,7 @@ class Curves(NamedTuple):
     earlier: Array  # the worth before the block, as it is added up
 
 
-@lean
+@inlined
 def _add_corner(curves: Curves, cells_up: float, low: float, high: float, chance: float) -> None:
     if cells_up:
         _add_clipped(curves.earlier, curves.worth if cells_up > 0 else curves.before_wear, cells_up, low, high, chance)
@@ -71,7 +71,7 @@ def _add_corner(curves: Curves, cells_up: float, low: float, high: float, chance
         curves.earlier[cell] += chance * clamp(curves.worth[CELLS + cell], low - curves.deeper[cell], high)
 
 
-@lean
+@inlined
 def _back_up(curves: Curves, free: Array, dear: Array, cell_kwh: float, prices: Array, chances: Array) -> None:
     """One block. `free` and `dear` are its corners at the prices 0 and TRIAL_PRICE; costs are linear in the price."""
     for cell in range(CELLS):
@@ -94,7 +94,7 @@ def _back_up(curves: Curves, free: Array, dear: Array, cell_kwh: float, prices: 
 
 
 @compiled
-def worth_by_level(sites: Table[Site], deeper: Array, hours: Array, chances: Array, coming: Forecasts) -> Array:
+def worth_by_level(sites: Table[BatterySite], deeper: Array, hours: Array, chances: Array, coming: Forecasts) -> Array:
     """Per kWh in the cells, by row and cell, after the present step."""
     site = sites.copy()[0]
     cell_kwh = max(site.capacity_kwh - site.reserve_kwh, 1e-9) / CELLS
@@ -114,20 +114,20 @@ def worth_by_level(sites: Table[Site], deeper: Array, hours: Array, chances: Arr
     return worth
 
 
-# How the observation's field `present` begins. Each cell's wear by depth follows, and then the columns of a Site.
+# How the observation's field `present` begins. Each cell's wear by depth follows, and then the columns of a BatterySite.
 PRESENT = positions("hours", "net_kw", "price", "levy", "deeper")
 SITE_AT = PRESENT.deeper + CELLS
 
 
-@lean
-def _at_level(site: Site, by_cell: Array, level_kwh: float) -> float:
+@inlined
+def _at_level(site: BatterySite, by_cell: Array, level_kwh: float) -> float:
     place = CELLS * (level_kwh - site.reserve_kwh) / max(site.capacity_kwh - site.reserve_kwh, 1e-9) - 0.5
     place = clamp(place, 0.0, CELLS - 1 - 1e-9)
     return by_cell[int(place)] + (place - int(place)) * (by_cell[int(place) + 1] - by_cell[int(place)])
 
 
-@lean
-def _best_change(site: Site, level: float, now: Array, worth: Array, work: Array) -> float:
+@inlined
+def _best_change(site: BatterySite, level: float, now: Array, worth: Array, work: Array) -> float:
     """Of the level: the one whose cost, less the worth that it adds, is least."""
     hours, net, price, levy = now[PRESENT.hours], now[PRESENT.net_kw], now[PRESENT.price], now[PRESENT.levy]
     count = corners(site, hours, net, price, levy, work)
@@ -149,7 +149,7 @@ def _best_change(site: Site, level: float, now: Array, worth: Array, work: Array
 
 
 @compiled
-def best_shares(blank: Table[Site], fills: Array, present: Array, worth: Array) -> Array:
+def best_shares(blank: Table[BatterySite], fills: Array, present: Array, worth: Array) -> Array:
     """By env. `fills` are the levels as shares of the capacity."""
     sites, work, shares = blank.copy(), np.empty((MOST_CORNERS, 2)), np.empty(len(fills))
     site, columns = sites[0], sites.view(np.float64)

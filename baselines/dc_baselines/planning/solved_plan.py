@@ -11,7 +11,7 @@ from dc_envs.parts.battery.part import Battery
 from dc_envs.problems.site_plan import SitePlan
 
 
-class Sketch(NamedTuple):
+class SolvedPlan(NamedTuple):
     """A program that has been solved."""
 
     plan: SitePlan

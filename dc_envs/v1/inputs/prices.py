@@ -12,9 +12,10 @@ from dc_envs.core.records import Array
 from dc_envs.data import features
 from dc_envs.data.own_columns import GivenForecast
 from dc_envs.data.trace import Trace
-from dc_envs.v1.controls.control import plain, tamed
-from dc_envs.v1.controls.outlook import PRICE_DAYS, as_published, as_usual, by_window, last_hours, with_given
+from dc_envs.v1.inputs.coding import asinh_feature, linear_feature
+from dc_envs.v1.inputs.coming_hours import PRICE_DAYS, as_published, as_usual, by_window, last_hours, with_given
 
+REACH = 2.0  # a price so many spreads from the coming day's mean lies halfway to the end of the scale of bids
 SPIKE = 4.0  # in spreads: beyond it, a price says nothing of what is usual
 WINDOWS = (0, 1, 2, 4, 8, 14, 24)
 HORIZONS = (6, 24)
@@ -101,15 +102,15 @@ class Prices:
         damped = surprise.clip(-SPIKE, SPIKE)
         surprises = [surprise, features.late(surprise, 1), last_hours(damped, trace, 2), last_hours(damped, trace, 8)]
         return [
-            tamed("price_now", self.in_spreads(self.now)),
-            tamed("prices_ahead", self.in_spreads(by_window(coming, WINDOWS))),
-            tamed("price_extremes", self.in_spreads(np.column_stack(extremes))),
-            plain("dearer_hours", np.column_stack([dearer[:, :hours].mean(axis=1) for hours in RANKED_HOURS])),
-            tamed("price_surprises", np.column_stack(surprises)),
-            plain("price_unrest", last_hours(np.abs(damped), trace, 24) / 2),
+            asinh_feature("price_now", self.in_spreads(self.now)),
+            asinh_feature("prices_ahead", self.in_spreads(by_window(coming, WINDOWS))),
+            asinh_feature("price_extremes", self.in_spreads(np.column_stack(extremes))),
+            linear_feature("dearer_hours", np.column_stack([dearer[:, :hours].mean(axis=1) for hours in RANKED_HOURS])),
+            asinh_feature("price_surprises", np.column_stack(surprises)),
+            linear_feature("price_unrest", last_hours(np.abs(damped), trace, 24) / 2),
         ]
 
 
 def clock_features(trace: Trace) -> list[Feature]:
     angle = 2 * np.pi * trace.hour / 24
-    return [plain("clock", np.column_stack([np.sin(angle), np.cos(angle), trace.wall.day_of_week >= 5]))]
+    return [linear_feature("clock", np.column_stack([np.sin(angle), np.cos(angle), trace.wall.day_of_week >= 5]))]

@@ -4,6 +4,7 @@ A table of them has a row for each row of the trace and a column for each hour. 
 values that have been published."""
 
 from itertools import pairwise
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dc_envs.data import features
 from dc_envs.data.own_columns import GivenForecast, values_ahead
 from dc_envs.data.trace import Trace
 
+A = TypeVar("A", bound=Array)
 HOURS = 24
 PRICE_DAYS = (0.3, 0.17, 0.12, 0.09, 0.08, 0.09, 0.15)  # the weight of each earlier day, latest first
 LOAD_DAYS = (0.3, 0.08, 0.04, 0.04, 0.04, 0.1, 0.4)
@@ -50,3 +52,8 @@ def by_window(coming: Array, edges: tuple[int, ...]) -> Array:
 def last_hours(values: Array, trace: Trace, hours: float) -> Array:
     """The mean over them, with the present row."""
     return features.trailing_mean(values, max(round(hours / trace.step_hours), 1))
+
+
+def with_last_row(table: A) -> A:
+    """Repeat a table's last row, for the observation after the trace's last step."""
+    return cast(A, np.concatenate([table, table[-1:]], dtype=table.dtype))

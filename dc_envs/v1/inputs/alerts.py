@@ -14,8 +14,8 @@ from dc_envs.core.layout import Feature
 from dc_envs.core.records import Array
 from dc_envs.data import features
 from dc_envs.parts.meter.coincident import HIGH_DAYS, NONE, SystemPeaks
-from dc_envs.v1.controls.control import plain
-from dc_envs.v1.controls.outlook import HOURS, as_usual
+from dc_envs.v1.inputs.coding import linear_feature
+from dc_envs.v1.inputs.coming_hours import HOURS, as_usual
 
 EVEN_DAYS = (1 / 7,) * 7
 # As shares of the load:
@@ -64,4 +64,4 @@ def peak_chances(peaks: SystemPeaks, observed: Sequence[Feature]) -> Array:
 def alert_features(chances: Array) -> list[Feature]:
     """Roots, since a chance of 1% already outweighs the price."""
     spans = chances[:, 0], chances[:, 1:3].sum(axis=1), chances[:, 3:].sum(axis=1)
-    return [plain("peak_chances", np.sqrt(np.column_stack(spans)))]
+    return [linear_feature("peak_chances", np.sqrt(np.column_stack(spans)))]
