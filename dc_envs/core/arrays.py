@@ -184,6 +184,14 @@ class Arrays:
         """Rows of `out` by the names that `info` has."""
         return {name: out[..., column] for name, column in self.columns.items()}
 
+    def add_columns(self, info: dict[str, Array], out: Array) -> None:
+        """Add a matrix's columns to `info` by name, in half the time of `info`. Single numbers follow the reward in order."""
+        info.update(zip(self.columns, out.T[REWARD + 1 :]))
+        for name, column in reversed(self.columns.items()):
+            if isinstance(column, int):
+                break
+            info[name] = out[:, column]
+
     def info_reader(self) -> Callable[[Array], dict[str, Any]]:
         """A function from one row of `out` to `info` with plain floats, and with the `reward`."""
         vectors = [(name, at) for name, at in self.columns.items() if isinstance(at, slice)]

@@ -31,10 +31,21 @@ class _WithPrivateHelpers(JITCodeLibrary):
         super()._optimize_final_module()
 
 
+class _NotUnrolled(_WithPrivateHelpers):
+    """A kernel's code. Most of its loops run once or not at all, and unrolling would only slow them and the compiler."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.add_function_attribute("optsize")
+        super()._optimize_final_module()
+
+
 class _CachedCompiler(Compiler):
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
-        self.state.library = _WithPrivateHelpers(self.state.targetctx.codegen(), "cached")
+        library_type = _WithPrivateHelpers if self.state.flags.nrt else _NotUnrolled
+        self.state.library = library_type(self.state.targetctx.codegen(), "cached")
         self.state.library.enable_object_caching()
 
 

@@ -12,9 +12,10 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dc_envs.core.compiling import IS_PLAIN, compiled_no_alloc, inlined
+from dc_envs.core.compiling import IS_PLAIN, compiled_no_alloc, expanded, inlined
 from dc_envs.core.records import Array
 
 Stepper = Callable[[Array, Array, Array], int]  # takes `actions`, `obs` and `out`
@@ -23,6 +24,7 @@ Kernel = Callable[..., int]
 ROW, END, START, KEY = range(4)  # the columns of `clock`
 BAD_ACTION = -1
 LATER = 8  # while one env is stepped, the rows of the one so many places on are fetched
+CACHE_LINE = 64  # bytes
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)  # from one state of a random stream to the next
 
 
@@ -48,30 +50,61 @@ def _prefetch(_: Any, address: Any) -> Any:
     return numba.void(address), emit
 
 
+@intrinsic
+def _copy_bytes(_: Any, target: Any, source: Any, count: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        pointers = [builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2]]
+        cgutils.raw_memcpy(builder, *pointers, arguments[2], 1)
+
+    return numba.void(target, source, count), emit
+
+
+@inlined
+def copy_to(row: Array, first: int, values: Array) -> None:
+    """Copy values into a contiguous row of the same type, from the column `first` on."""
+    if IS_PLAIN:
+        row[first : first + len(values)] = values
+    else:
+        _copy_bytes(np.int64(row.ctypes.data) + first * row.itemsize, values.ctypes.data, len(values) * row.itemsize)
+
+
 @inlined
 def prefetch(table: Array, row: int) -> None:
     """Ask the cache for a row. Envs are at scattered rows, and waiting for them is most of a step."""
     if not IS_PLAIN:
         first = np.int64(table.ctypes.data) + row * table.strides[0]
-        for offset in range(0, table.strides[0] + 63, 64):
-            _prefetch(first + min(offset, table.strides[0] - 1))
+        last = first + table.strides[0] - 1
+        _prefetch(first)
+        _prefetch(last)
+        while last - first > CACHE_LINE:
+            first += CACHE_LINE
+            _prefetch(first)
+
+
+@expanded
+def _flat(table: Array) -> Array:
+    return table.reshape(table.size)
 
 
 @inlined
 def are_finite(actions: Array) -> bool:
-    total = 0.0
-    for i in range(actions.shape[0]):
-        for k in range(actions.shape[1]):
-            total += actions[i, k] * 0.0
-    return total == 0.0
+    numbers, count = _flat(actions), 0
+    for k in range(len(numbers)):
+        count += abs(numbers[k]) < np.inf
+    return count == len(numbers)
+
+
+@inlined
+def clear(out: Array) -> None:
+    numbers = _flat(out)
+    for k in range(len(numbers)):
+        numbers[k] = 0.0
 
 
 @inlined
 def begin_step(actions: Array, out: Array) -> bool:
     """Clear `out`, to which the parts add, and tell whether all actions are finite."""
-    for i in range(out.shape[0]):
-        for k in range(out.shape[1]):
-            out[i, k] = 0.0
+    clear(out)
     return are_finite(actions)
 
 

@@ -61,4 +61,4 @@ class Spaces:
             if not ((actions >= 0) & (actions < len(choices)) & (actions == np.floor(actions))).all():
                 raise InputError(f"An action must be a whole number from 0 to {len(choices) - 1}, got {actions}.")
             actions = choices[actions.astype(np.intp)]
-        return np.reshape(actions, (prod(batch), self.action_size))
+        return actions if actions.ndim == 2 else actions.reshape(prod(batch), self.action_size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dc_envs.core.compiling import compiled_no_alloc, inlined
 from dc_envs.core.fields import COST, IDLE_COST, REWARD, STORED_VALUE, Slot, between_steps, slot
-from dc_envs.core.kernel import BAD_ACTION, LATER, ROW, Kernel, begin_step, prefetch, running, tick
+from dc_envs.core.kernel import BAD_ACTION, LATER, ROW, Kernel, begin_step, copy_to, prefetch, running, tick
 from dc_envs.core.layout import Coding
 from dc_envs.core.pool import of_env
 from dc_envs.core.records import Array, Table
@@ -51,9 +51,7 @@ def put_features(obs: Array, first: int, features: Array, clock: Array) -> None:
     for i in range(len(obs)):
         if i + LATER < len(obs):
             prefetch(of_env(features, i + LATER), clock[i + LATER, ROW])
-        tail, row = obs[i, first:], of_env(features, i)[clock[i, ROW]]
-        for k in range(len(row)):
-            tail[k] = row[k]
+        copy_to(obs[i], first, of_env(features, i)[clock[i, ROW]])
 
 
 @inlined
@@ -66,23 +64,28 @@ def already_advanced(tables: object, env: Slot) -> None:
     """For a kernel that only ends a step, which earlier stages have taken."""
 
 
-def named_kernel(kernel: Kernel, prefix: str) -> Kernel:
+class Physics(NamedTuple):
+    """A problem's inlined functions over one env. Each takes the problem's tables first."""
+
+    advance: Callable[..., None]  # (tables, env): take one step
+    settle: Callable[..., None]  # (tables, env): price what is left after an episode's last step
+    fetch_rows: Callable[..., None] = fetch_nothing  # (tables, row): prefetch what a step will read
+
+
+def named_kernel(kernel: Kernel, made_from: Callable[..., object]) -> Kernel:
     """Give a kernel that is made from other functions a name of its own, for its files in the cache."""
-    kernel.__qualname__ = f"{prefix}.{kernel.__name__}"
+    kernel.__qualname__ = f"{made_from.__module__}.{made_from.__name__}.{kernel.__name__}"
     return kernel
 
 
 def make_kernel(
-    advance: Callable[[T, Slot], None],
-    settle: Callable[[T, Slot], None],
+    physics: Physics,
     observe: Callable[[T, Slot, ObservationRow], None],
     reward_scale: Callable[[T, int], float],
-    fetch_rows: Callable[[T, int], None] = fetch_nothing,
     follows_a_stage: bool = False,
 ) -> Kernel:
-    """`advance` is one env's step, and `settle` prices what is left after its last. `reward_scale` goes by the row.
-
-    `fetch_rows` prefetches what a step will read of its tables."""
+    """Make a problem's -v0 kernel. `reward_scale` goes by the row."""
+    advance, settle, fetch_rows = physics
 
     def step(
         tables: T,
@@ -96,15 +99,14 @@ def make_kernel(
     ) -> int:
         if not follows_a_stage and not begin_step(actions, out):
             return BAD_ACTION
-        ended, wants_reward = 0, len(obs) > 0  # -v1 asks for no observation, and works out a reward of its own
+        ended = 0
         for i in range(len(actions)):
             if i + LATER < len(actions):
                 fetch_rows(of_env(tables, i + LATER), clock[i + LATER, ROW])
             if running(clock, i):
                 env, own = slot(clock, state, actions, out, i), of_env(tables, i)
                 advance(own, env)
-                if wants_reward:
-                    env.out[REWARD] = saving(env) / reward_scale(own, env.row)
+                env.out[REWARD] = saving(env) / reward_scale(own, env.row)
                 if tick(clock, i):
                     settle(own, env)
                     ended += 1
@@ -113,7 +115,7 @@ def make_kernel(
         put_features(obs, obs.shape[1] - of_env(features, 0).shape[1], features, clock)
         return ended
 
-    return compiled_no_alloc(named_kernel(step, f"{settle.__module__}.{advance.__name__}"))
+    return compiled_no_alloc(named_kernel(step, settle if follows_a_stage else advance))
 
 
 def make_stage(advance: Callable[[T, Slot], None], follows_a_stage: bool = False) -> Kernel:
@@ -127,4 +129,4 @@ def make_stage(advance: Callable[[T, Slot], None], follows_a_stage: bool = False
                 advance(tables, slot(clock, state, actions, out, i))
         return 0
 
-    return compiled_no_alloc(named_kernel(stage, f"{advance.__module__}.{advance.__name__}"))
+    return compiled_no_alloc(named_kernel(stage, advance))

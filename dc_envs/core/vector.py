@@ -14,6 +14,8 @@ from dc_envs.core.records import Array
 from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
 from dc_envs.errors import InputError, unknown
 
+NOBODY = np.zeros(0, int)
+
 
 def _by_keyword(by_env: list[dict[str, Any]]) -> dict[str, Array]:
     columns = {}
@@ -98,22 +100,23 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         if not self._started or (self._some_ended and self.autoreset_mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("An env has no running episode. Call reset() first.")
         batch, task, nobody = self.batch, self.task, np.zeros(self.num_envs, bool)
-        stepped = ~batch.ended if self._some_ended else ~nobody
+        restarted = np.flatnonzero(batch.ended) if self._some_ended else NOBODY
         times = batch.times() if self.config.time_in_info else None
         obs, out, ended = batch.step(task.spaces.continuous(actions, (self.num_envs,), task.spaces.choices))
         rewards = batch.rewards(out)
         if self._some_ended:  # those envs stood still, and start again now
-            restarted = np.flatnonzero(~stepped)
             batch.restart(restarted)
             out[restarted] = batch.first_out(restarted)
-            obs, rewards[~stepped] = batch.observe(), 0.0
-        truncated = batch.ended if ended else nobody.copy()
+            obs, rewards[restarted] = batch.observe(), 0.0
+        truncated = batch.ended if ended else np.zeros(self.num_envs, bool)
         self._some_ended = ended > 0
         if self.render_mode:
             self._history.append(out)
-        info = task.arrays.info(out) | dict.fromkeys(self._masks, ~nobody)
+        info = dict.fromkeys(self._masks, ~nobody)
+        task.arrays.add_columns(info, out)
         if times is not None:
-            info |= {"time": np.where(stepped, times, batch.times()), "_time": ~nobody}
+            times[restarted] = batch.times()[restarted]
+            info |= {"time": times, "_time": ~nobody}
         if batch.site_values:
             info |= self._site_info(~nobody)
         if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:

@@ -208,11 +208,11 @@ def power_behind(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, 
 
 
 @inlined
-def serve_load(battery: BatteryTables, meter: MeterTables, env: Slot, load_kw: float, idle_load_kw: float) -> None:
+def serve_load(battery: BatteryTables, meter: MeterTables, env: Slot, load_kw: float) -> None:
     """Run the battery and then the meter."""
     power = power_behind(battery, 0, meter, env, load_kw)
     credit_stored_energy(meter, env, run_battery(battery, 0, env, meter.signals[env.row].hours, power))
-    run_meter(meter, env, load_kw, power, idle_load_kw)
+    run_meter(meter, env, load_kw, power)
 
 
 @inlined

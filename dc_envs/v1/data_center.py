@@ -18,6 +18,7 @@ from dc_envs.parts.fleet.tables import Queues
 from dc_envs.parts.market import LEAD_HOURS
 from dc_envs.parts.meter.part import Meter
 from dc_envs.problems.data_center.config import DataCenterConfig
+from dc_envs.problems.data_center.dynamics import PHYSICS
 from dc_envs.problems.data_center.env import DataCenterEnv
 from dc_envs.problems.data_center.task import DataCenterTask
 from dc_envs.v1.config import MeteredConfig
@@ -27,7 +28,7 @@ from dc_envs.v1.controls.market import actions_to_commit, committed_kw
 from dc_envs.v1.inputs.coding import asinh_feature, linear_feature
 from dc_envs.v1.inputs.coming_hours import LOAD_DAYS, as_usual, with_last_row
 from dc_envs.v1.site import SiteInterface, SiteTables, controls_for, site_steps
-from dc_envs.v1.stepping import InterfaceSteps, make_stages
+from dc_envs.v1.stepping import InterfaceSteps, make_kernels
 from dc_envs.v1.task import V1Task
 
 KINDS = controls_for([Backlog, Battery, Meter])
@@ -85,7 +86,7 @@ class Commitment(Control):
 
 class DataCenterInterface(SiteInterface):
     kinds = KINDS
-    stages = make_stages("data_center", InterfaceSteps(to_orders, worth, reward, observe))
+    kernels = make_kernels(PHYSICS, InterfaceSteps(to_orders, worth, reward, observe))
 
     def __init__(self, task: DataCenterTask) -> None:
         fleet, trace, entries = task.workload, task.trace, task.arrays.entries

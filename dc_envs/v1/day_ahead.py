@@ -14,6 +14,7 @@ from dc_envs.core.records import Array
 from dc_envs.core.vector import VectorEnv
 from dc_envs.data import features
 from dc_envs.problems.day_ahead.config import DayAheadConfig
+from dc_envs.problems.day_ahead.dynamics import PHYSICS
 from dc_envs.problems.day_ahead.env import DayAheadEnv
 from dc_envs.problems.day_ahead.task import DayAheadTask
 from dc_envs.v1.config import EnergyConfig
@@ -23,7 +24,7 @@ from dc_envs.v1.controls.market import actions_to_commit, committed_kw
 from dc_envs.v1.inputs.coding import asinh_feature, linear_feature, state_fields
 from dc_envs.v1.inputs.coming_hours import HOURS, by_window
 from dc_envs.v1.interface import Interface
-from dc_envs.v1.stepping import InterfaceSteps, make_stages, no_worth, scaled_saving
+from dc_envs.v1.stepping import InterfaceSteps, make_kernels, no_worth, scaled_saving
 from dc_envs.v1.task import V1Task
 
 QUARTERS = (0, 6, 12, 18, 24)
@@ -75,7 +76,7 @@ class Purchases(Control):
 
 
 class DayAheadInterface(Interface):
-    stages = make_stages("day_ahead", InterfaceSteps(to_orders, no_worth, reward, observe))
+    kernels = make_kernels(PHYSICS, InterfaceSteps(to_orders, no_worth, reward, observe))
 
     def __init__(self, task: DayAheadTask) -> None:
         self.task = task

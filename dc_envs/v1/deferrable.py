@@ -4,17 +4,18 @@ from dc_envs.core.vector import VectorEnv
 from dc_envs.parts.backlog.part import Backlog
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.meter.part import Meter
+from dc_envs.problems.deferrable.dynamics import PHYSICS
 from dc_envs.problems.deferrable.env import DeferrableLoadEnv
 from dc_envs.problems.deferrable.task import DeferrableConfig, DeferrableTask
 from dc_envs.v1.config import MeteredConfig
 from dc_envs.v1.site import SiteInterface, controls_for, site_steps
-from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.stepping import make_kernels
 from dc_envs.v1.task import V1Task
 
 
 class DeferrableInterface(SiteInterface):
     kinds = controls_for([Backlog, Battery, Meter])
-    stages = make_stages("deferrable", site_steps(kinds))
+    kernels = make_kernels(PHYSICS, site_steps(kinds))
 
 
 class DeferrableV1Config(MeteredConfig, DeferrableConfig):

@@ -6,18 +6,19 @@ from typing import Any
 from dc_envs.core.vector import VectorEnv
 from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.problems.facility.config import FacilityConfig
+from dc_envs.problems.facility.dynamics import PHYSICS
 from dc_envs.problems.facility.env import FacilityEnv
 from dc_envs.problems.facility.task import FacilityTask
 from dc_envs.v1.config import MeteredConfig, with_wear
 from dc_envs.v1.controls.kinds import CONTROLS
 from dc_envs.v1.site import SiteInterface, site_steps
-from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.stepping import make_kernels
 from dc_envs.v1.task import V1Task
 
 
 class FacilityInterface(SiteInterface):
     kinds = list(CONTROLS.values())
-    stages = make_stages("facility", site_steps(kinds))
+    kernels = make_kernels(PHYSICS, site_steps(kinds))
 
 
 class FacilityV1Config(MeteredConfig, FacilityConfig):

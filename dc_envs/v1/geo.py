@@ -14,6 +14,7 @@ from dc_envs.core.layout import View
 from dc_envs.core.records import Array, Record, Table
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.geo.config import GeoConfig
+from dc_envs.problems.geo.dynamics import PHYSICS
 from dc_envs.problems.geo.env import GeoLoadBalancingEnv
 from dc_envs.problems.geo.task import GeoTask
 from dc_envs.v1.config import EnergyConfig
@@ -35,7 +36,7 @@ from dc_envs.v1.inputs.coding import asinh_feature, linear_feature, state_fields
 from dc_envs.v1.inputs.coming_hours import with_last_row
 from dc_envs.v1.inputs.prices import REACH, Prices, clock_features, expected_prices
 from dc_envs.v1.interface import Interface
-from dc_envs.v1.stepping import InterfaceSteps, make_stages
+from dc_envs.v1.stepping import InterfaceSteps, make_kernels
 from dc_envs.v1.task import V1Task
 
 CHEAPER_WITHIN_HOURS = 10
@@ -113,7 +114,7 @@ class SiteBids(Control):
 
 
 class GeoInterface(Interface):
-    stages = make_stages("geo", InterfaceSteps(to_orders, worth, reward, observe, fetch_rows))
+    kernels = make_kernels(PHYSICS, InterfaceSteps(to_orders, worth, reward, observe, fetch_rows))
 
     def __init__(self, task: GeoTask) -> None:
         self.task, trace, count = task, task.trace, len(task.names)

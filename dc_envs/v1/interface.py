@@ -8,11 +8,11 @@ from dc_envs.core.arrays import Members
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.v1.controls.control import Control
-from dc_envs.v1.stepping import Stages
+from dc_envs.v1.stepping import Kernels
 
 
 class Interface(ABC):
-    stages: ClassVar[Stages]
+    kernels: ClassVar[Kernels]
     controls: Sequence[Control]  # in the order of the action
     baseline_reward: Array | None = None  # by row, where the zero action's would be no fair one
     direct_fields: Sequence[str] = ()  # the fields of -v0's observation that the short one has too

@@ -14,7 +14,7 @@ from dc_envs.core.records import Array
 from dc_envs.core.vector import VectorEnv
 from dc_envs.data import features
 from dc_envs.problems.routing.config import RoutingConfig
-from dc_envs.problems.routing.dynamics import SLOWEST
+from dc_envs.problems.routing.dynamics import PHYSICS, SLOWEST
 from dc_envs.problems.routing.env import ServerRoutingEnv
 from dc_envs.problems.routing.task import RoutingTask
 from dc_envs.v1.config import V1Config
@@ -24,7 +24,7 @@ from dc_envs.v1.inputs.coding import asinh_feature, compressed, linear_feature, 
 from dc_envs.v1.inputs.coming_hours import PRICE_DAYS, as_usual
 from dc_envs.v1.inputs.prices import clock_features
 from dc_envs.v1.interface import Interface
-from dc_envs.v1.stepping import InterfaceSteps, make_stages, no_worth, scaled_saving
+from dc_envs.v1.stepping import InterfaceSteps, make_kernels, no_worth, scaled_saving
 from dc_envs.v1.task import V1Task
 
 OFF_BELOW, TOP_FROM = -0.3, 0.0  # of a server's entry
@@ -71,7 +71,7 @@ class Speeds(Control):
 
 
 class RoutingInterface(Interface):
-    stages = make_stages("routing", InterfaceSteps(to_orders, no_worth, scaled_saving, observe))
+    kernels = make_kernels(PHYSICS, InterfaceSteps(to_orders, no_worth, scaled_saving, observe))
 
     def __init__(self, task: RoutingTask) -> None:
         self.task, machines, trace = task, task.machines, task.trace

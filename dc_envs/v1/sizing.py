@@ -11,6 +11,7 @@ from dc_envs.core.fields import Slot
 from dc_envs.core.records import Array
 from dc_envs.core.vector import VectorEnv
 from dc_envs.parts.fleet.tables import Queues
+from dc_envs.problems.sizing.dynamics import PHYSICS
 from dc_envs.problems.sizing.env import ServerSizingEnv
 from dc_envs.problems.sizing.task import SizingConfig, SizingTask
 from dc_envs.v1.config import V1Config
@@ -19,7 +20,7 @@ from dc_envs.v1.controls.fleet import FleetControl, FleetControls, fleet_to_orde
 from dc_envs.v1.inputs.coding import asinh_feature
 from dc_envs.v1.inputs.prices import clock_features
 from dc_envs.v1.interface import Interface
-from dc_envs.v1.stepping import InterfaceSteps, make_stages, no_worth, scaled_saving
+from dc_envs.v1.stepping import InterfaceSteps, make_kernels, no_worth, scaled_saving
 from dc_envs.v1.task import V1Task
 
 
@@ -39,7 +40,7 @@ def observe(site: MarginTables, env: Slot, obs: Array) -> None:
 
 
 class SizingInterface(Interface):
-    stages = make_stages("sizing", InterfaceSteps(to_orders, no_worth, scaled_saving, observe))
+    kernels = make_kernels(PHYSICS, InterfaceSteps(to_orders, no_worth, scaled_saving, observe))
 
     def __init__(self, task: SizingTask) -> None:
         fleet, signals, config = task.workload, task.signals, task.config

@@ -4,17 +4,18 @@ from dc_envs.core.vector import VectorEnv
 from dc_envs.parts.battery.part import Battery
 from dc_envs.parts.meter.part import Meter
 from dc_envs.problems.storage.config import StorageConfig
+from dc_envs.problems.storage.dynamics import PHYSICS
 from dc_envs.problems.storage.env import StorageEnv
 from dc_envs.problems.storage.task import StorageTask
 from dc_envs.v1.config import MeteredConfig
 from dc_envs.v1.site import SiteInterface, controls_for, site_steps
-from dc_envs.v1.stepping import make_stages
+from dc_envs.v1.stepping import make_kernels
 from dc_envs.v1.task import V1Task
 
 
 class StorageInterface(SiteInterface):
     kinds = controls_for([Battery, Meter])
-    stages = make_stages("storage", site_steps(kinds))
+    kernels = make_kernels(PHYSICS, site_steps(kinds))
 
 
 class StorageV1Config(MeteredConfig, StorageConfig):

@@ -1,6 +1,7 @@
 """A -v1 task: a -v0 task, which it holds as `direct`, behind another action, observation and reward."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -22,7 +23,7 @@ from dc_envs.problems.task import AnyTask
 from dc_envs.v1.controls.bold import Bold
 from dc_envs.v1.controls.control import Control
 from dc_envs.v1.interface import Interface
-from dc_envs.v1.stepping import StepStart
+from dc_envs.v1.stepping import Envs, StepStart, TaskTables
 
 NEEDED_TO_DECODE = {"price": ("reference_price", "price_spread"), "system": ("system_load_high",)}
 
@@ -107,20 +108,22 @@ class V1Task(BaseTask[Any]):
         kept |= {needed for name in kept for needed in NEEDED_TO_DECODE.get(fields[name].coding, ())}
         return [name for name in fields if name in kept]
 
-    def _first_stage(
-        self, tables: tuple[object, ...], clock: Array, state: Array, starts: Array, orders: Array
-    ) -> Stepper:
-        plain = [control for control in self._acting if control.hands_on]
-        handed_on = np.array([pair for each in plain for pair in zip(each.entries, each.orders)], int).reshape(-1, 2)
-        makes_orders = not self.config.direct_control
-        return bound(self.interface.stages.before, tables, handed_on, makes_orders, clock, state, starts, orders)
+    def _tables(self, own_arrays: Sequence[Array], baseline_reward: Array) -> TaskTables:
+        pairs = [pair for each in self._acting if each.hands_on for pair in zip(each.entries, each.orders)]
+        handed_on, makes_orders = np.array(pairs, int).reshape(-1, 2), not self.config.direct_control
+        interface = self.interface.tables(own_arrays)
+        return TaskTables(interface, self.features, self._first_feature, baseline_reward, handed_on, makes_orders)
 
     def orders_for(self, clock: Array, state: tuple[Array, ...], actions: Array) -> Array:
-        orders, starts = np.zeros((len(clock), self.direct.action_size)), StepStart.zeros(len(clock))
-        before = self._first_stage(self.interface.tables(state[1:]), clock, state[0], starts, orders)
-        if before(actions, np.zeros((0, 0), np.float32), np.zeros((len(clock), 0))) == BAD_ACTION:
+        """Return the actions of `direct` that these stand for, in a batch's present state."""
+        envs, tables = self._envs(clock, state), self._tables(state[1:], np.zeros(0))
+        write_orders = bound(self.interface.kernels.before_physics, tables, envs)
+        if write_orders(actions, np.zeros((0, 0), np.float32), np.zeros((len(clock), 0))) == BAD_ACTION:
             raise InputError(NOT_FINITE)
-        return orders
+        return envs.orders
+
+    def _envs(self, clock: Array, state: tuple[Array, ...]) -> Envs:
+        return Envs(clock, state[0], StepStart.zeros(len(clock)), np.zeros((len(clock), self.direct.action_size)))
 
     @cached_property
     def baseline_reward(self) -> Array:
@@ -132,7 +135,7 @@ class V1Task(BaseTask[Any]):
         if self.direct.steps_in_python or rows.start:  # a Controller's task has only its last rows, and no reward
             return baseline_reward
         batch = Batch.over(self, self.timeline.windows("all", 7 * self.steps_a_day))
-        step = self._stepper(batch.clock, batch.state, Pool([self]), baseline_reward)
+        step = self._stepper(batch.clock, batch.state, Pool([self]), self._tables(batch.state[1:], baseline_reward))
         actions, out = np.zeros((batch.size, self.action_size)), np.zeros((batch.size, self.arrays.out_size))
         nothing_shown = np.zeros((0, self.layout.size), np.float32)
         while (running := ~batch.ended).any():
@@ -143,26 +146,24 @@ class V1Task(BaseTask[Any]):
 
     def stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Any] | None = None) -> Stepper:
         pool = pool or Pool([self])
-        return self._stepper(clock, state, pool, pool.each(lambda task: task.baseline_reward))
+        return self._stepper(clock, state, pool, pool.each(lambda task: task._tables(state[1:], task.baseline_reward)))
 
-    def _stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Self], baseline_reward: Array) -> Stepper:
-        envs, kept = len(clock), self._kept_columns
-        tables, features = (
-            pool.each(lambda task: task.interface.tables(state[1:])),
-            pool.each(lambda task: task.features),
-        )
-        orders, starts = np.zeros((envs, self.direct.action_size)), StepStart.zeros(envs)
-        shown = np.zeros((envs * bool(len(kept) or self.direct.steps_in_python), self.direct.layout.size), np.float32)
-        before = self._first_stage(tables, clock, state[0], starts, orders)
+    def _stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Self], tables: TaskTables) -> Stepper:
+        kernels, kept = self.interface.kernels, self._kept_columns
+        envs = self._envs(clock, state)
+        if not (len(kept) or self.direct.steps_in_python):
+            physics_tables = pool.each(lambda task: task.direct.tables(state[1:]))
+            return bound(kernels.whole_step, tables, physics_tables, envs)
+
+        shown = np.zeros((len(clock), self.direct.layout.size), np.float32)
+        before = bound(kernels.before_physics, tables, envs)
         physics = self.direct.stepper(clock, state, pool.mapped(lambda task: task.direct))
-        after = bound(
-            self.interface.stages.after, tables, features, self._first_feature, baseline_reward, clock, state[0], starts
-        )
+        after = bound(kernels.after_physics, tables, envs)
 
         def step(actions: Array, obs: Array, out: Array) -> int:
             if before(actions, obs, out) == BAD_ACTION:
                 return BAD_ACTION
-            ended = physics(orders if len(actions) else actions, shown, out)
+            ended = physics(envs.orders if len(actions) else actions, shown, out)
             after(actions, obs, out)
             if len(kept) and len(obs):
                 obs[:, -len(kept) :] = shown[:, kept]

@@ -54,7 +54,7 @@ def kept_share(cells: Cells, hours: float) -> float:
 
 @inlined
 def level_change(cells: Cells, hours: float, power: float) -> float:
-    return hours * (power * cells.charge_efficiency if power > 0 else power / cells.discharge_efficiency)
+    return hours * (max(power, 0.0) * cells.charge_efficiency + min(power, 0.0) / cells.discharge_efficiency)
 
 
 @inlined
@@ -111,13 +111,13 @@ def battery_power(
     refilling = 0.0
     if level < floor_kwh:
         refilling = min(power_for(cells, hours, floor_kwh - level), cells.charge_kw, highest)
-    if share > 0:
-        to_full = (cells.capacity_kwh - level) / (cells.charge_efficiency * hours)
-        power = min(min(share, 1.0) * cells.charge_kw, highest, to_full)
-        return max(power if power > DEAD_BAND * cells.charge_kw else 0.0, refilling)
+    # Both ways are worked out, which is quicker than a branch that an exploring agent takes at random.
+    to_full = (cells.capacity_kwh - level) / (cells.charge_efficiency * hours)
     to_floor = (level - floor_kwh) * cells.discharge_efficiency / hours
-    power = max(max(share, -1.0) * cells.discharge_kw, lowest, -to_floor)
-    return power if power < -DEAD_BAND * cells.discharge_kw else refilling
+    charging = min(min(share, 1.0) * cells.charge_kw, highest, to_full)
+    discharging = max(max(share, -1.0) * cells.discharge_kw, lowest, -to_floor)
+    charging = max(charging * (charging > DEAD_BAND * cells.charge_kw), refilling)
+    return discharging if discharging < -DEAD_BAND * cells.discharge_kw else charging + 0.0
 
 
 @inlined

@@ -23,7 +23,7 @@ from dc_envs.parts.meter.connection import NO_LIMIT, Connection, changing, conne
 from dc_envs.parts.meter.observation import tariff_features
 from dc_envs.parts.meter.program import GridPlan
 from dc_envs.parts.meter.settings import MeterConfig
-from dc_envs.parts.meter.step import MeterTables, Signals
+from dc_envs.parts.meter.step import MeterTables, Signals, bill_idle_site
 from dc_envs.parts.meter.tariffs.reading import parse_tariff
 from dc_envs.parts.meter.tariffs.tariff import flat_charge
 from dc_envs.parts.part import Part
@@ -80,10 +80,14 @@ class Meter(Part):
             + self._peak_rates() * power_scale / PEAK_REWARD,
             power_scale=power_scale,
         )
+        bill_idle_site(self.connections, self.signals, idle_kw)
         if billing:
             grid_kw = idle_kw.clip(0, self.connections["grid_limit_kw"])
             export_kw = (-idle_kw).clip(0, self.connections["export_kw"])
             billing.start_meter(grid_kw, export_kw)
+            self.signals["idle_cost"] += billing.meter.rows["idle_charges"]
+        if self.system_peaks:
+            self.signals["idle_cost"] += self.system_peaks.rows["idle_charge"]
 
         time_of_use_peaks = billing.count - 1 if billing else 0
         self.fields = Fields(

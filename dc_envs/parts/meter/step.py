@@ -23,6 +23,7 @@ class Signals(Record):
     carbon: float
     reference: float
     hours: float
+    idle_cost: float  # the whole bill of a site that does nothing
     mean_draw: float  # over the last day, of a site that does nothing
     reward_scale: float
     power_scale: float
@@ -64,15 +65,15 @@ def draw_limit_kw(meter: MeterTables, env: Slot) -> float:
 
 
 @inlined
-def run_meter(meter: MeterTables, env: Slot, load_kw: float, storage_kw: float, idle_load_kw: float) -> None:
-    """What the parts have emitted is in `info`'s `emissions_kg` by now."""
+def run_meter(meter: MeterTables, env: Slot, load_kw: float, storage_kw: float) -> None:
+    """Bill the site's draw. What the parts have emitted is in `info`'s `emissions_kg` by now."""
     connection, now = at_step(meter.connections, env.row), meter.signals[env.row]
     paid = bill(connection, now.hours, load_kw - now.solar + storage_kw, now.price, now.levy)
-    idle = bill(connection, now.hours, idle_load_kw - now.solar, now.price, now.levy)
+
     info = named(env.out, meter.at[0].info)
     own_carbon_cost = info.emissions_kg * connection.carbon_price_per_kg
     env.out[COST] += paid.cost + own_carbon_cost
-    env.out[IDLE_COST] += idle.cost - idle.unmet_cost if connection.is_protected else idle.cost
+    env.out[IDLE_COST] = now.idle_cost
 
     info.energy_cost = paid.energy_cost
     info.carbon_cost = paid.carbon_cost + own_carbon_cost
@@ -91,14 +92,12 @@ def run_meter(meter: MeterTables, env: Slot, load_kw: float, storage_kw: float, 
         draws = vector(env.state, meter.at[0].state.record_draws_kw, meter.system[0].count + 1)
         info.coincident_cost = pay_for_record(meter.system, env.row, draws, paid.grid_kw)
         env.out[COST] += info.coincident_cost
-        env.out[IDLE_COST] += meter.system[env.row].idle_charge
 
 
 @inlined
 def _add_charges(meter: MeterTables, env: Slot, grid_kw: float, export_kw: float) -> None:
     charges = read_meter(meter.charges, env.row, registers_of(meter, env), grid_kw, export_kw)
     env.out[COST] += total(charges)
-    env.out[IDLE_COST] += meter.charges.rows[env.row].idle_charges
     info = named(env.out, meter.at[0].info)
     info.energy_cost += charges.tiers
     info.peak_cost = charges.flat_demand + charges.time_of_use_demand
@@ -129,6 +128,15 @@ def observe_meter(meter: MeterTables, env: Slot, observation: ObservationRow) ->
         observe_value(observation, column, paid_peak(rules, registers_of(meter, env), charge))
     for k in range(meter.system[0].count if len(meter.system) else 0):
         observe_value(observation, at.record_draws_kw + k, env.state[meter.at[0].state.record_draws_kw + k])
+
+
+@compiled_no_alloc
+def bill_idle_site(connections: Table[Connection], signals: Table[Signals], idle_kw: Array) -> None:
+    """Write each row's `idle_cost`, short of any charges. A site that protects itself is not billed for cut load."""
+    for row in range(len(signals)):
+        connection, now = at_step(connections, row), signals[row]
+        idle = bill(connection, now.hours, idle_kw[row], now.price, now.levy)
+        now.idle_cost = idle.cost - idle.unmet_cost if connection.is_protected else idle.cost
 
 
 @compiled_no_alloc

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import SETTLEMENT, Slot, named
-from dc_envs.core.records import Array
-from dc_envs.core.stepping import ObservationRow, make_kernel
+from dc_envs.core.stepping import ObservationRow, Physics, make_kernel
 from dc_envs.parts.backlog.step import BacklogTables, observe_backlog, run_backlog, waiting_kwh
 from dc_envs.parts.battery.step import BatteryTables, observe_batteries, owed_kwh
 from dc_envs.parts.fleet.step import observe_fleet, run_fleet, unfinished_kwh
@@ -21,7 +20,6 @@ class DataCenterTables(NamedTuple):
     battery: BatteryTables
     meter: MeterTables
     market: MarketTables
-    all_on_kw: Array  # by row, what the fleet draws at a site that does nothing
     queues: Queues
 
 
@@ -33,7 +31,7 @@ def advance(site: DataCenterTables, env: Slot) -> None:
     deferred_kwh = run_backlog(site.backlog, env, meter.signals, supply_kw(battery, meter, env), fleet_kw)
     credit_stored_energy(meter, env, -deferred_kwh)
     load_kw = now.demand - deferred_kwh / now.hours + fleet_kw
-    serve_load(battery, meter, env, load_kw, now.demand + site.all_on_kw[env.row])
+    serve_load(battery, meter, env, load_kw)
     billed.energy_cost -= run_market(site.market, env, billed.grid_kw)
 
 
@@ -55,4 +53,5 @@ def observe(site: DataCenterTables, env: Slot, observation: ObservationRow) -> N
     observe_fleet(site.fleet, env, site.queues, observation)
 
 
-step = make_kernel(advance, settle, observe, metered_reward_scale)
+PHYSICS = Physics(advance, settle)
+step = make_kernel(PHYSICS, observe, metered_reward_scale)

@@ -69,4 +69,4 @@ class DataCenterTask(SiteTask[DataCenterConfig]):
     def tables(self, own_arrays: Sequence[Array]) -> dynamics.DataCenterTables:
         fleet = self.workload
         site = self.backlog.tables, self.battery.tables, self.meter.tables, self.market.tables
-        return dynamics.DataCenterTables(fleet.tables, *site, fleet.all_on_kw, Queues(*own_arrays))
+        return dynamics.DataCenterTables(fleet.tables, *site, Queues(*own_arrays))

@@ -11,7 +11,7 @@ from dc_envs.core.compiling import compiled, expanded, inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, STORED_VALUE, Slot, named, positions, vector
 from dc_envs.core.kernel import clamp
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import ObservationRow, already_advanced, make_kernel
+from dc_envs.core.stepping import ObservationRow, Physics, already_advanced, make_kernel
 from dc_envs.parts.battery.step import (
     BatteryTables,
     battery_power,
@@ -211,5 +211,6 @@ def reward_scale(tables: DayTables, row: int) -> float:
     return tables.days[row].reward_scale
 
 
-step = make_kernel(advance, settle, observe, reward_scale)
-finish_step = make_kernel(already_advanced, settle, observe, reward_scale, follows_a_stage=True)
+PHYSICS = Physics(advance, settle)
+step = make_kernel(PHYSICS, observe, reward_scale)
+finish_step = make_kernel(Physics(already_advanced, settle), observe, reward_scale, follows_a_stage=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import SETTLEMENT, Slot
-from dc_envs.core.stepping import ObservationRow, make_kernel
+from dc_envs.core.stepping import ObservationRow, Physics, make_kernel
 from dc_envs.parts.backlog.step import BacklogTables, observe_backlog, run_backlog, waiting_kwh
 from dc_envs.parts.battery.step import BatteryTables, observe_batteries, owed_kwh
 from dc_envs.parts.meter.step import MeterTables, credit_stored_energy, observe_meter, worth_of
@@ -23,7 +23,7 @@ def advance(site: DeferrableTables, env: Slot) -> None:
     now = meter.signals[env.row]
     deferred_kwh = run_backlog(backlog, env, meter.signals, supply_kw(battery, meter, env), 0.0)
     credit_stored_energy(meter, env, -deferred_kwh)
-    serve_load(battery, meter, env, now.demand - deferred_kwh / now.hours, now.demand)
+    serve_load(battery, meter, env, now.demand - deferred_kwh / now.hours)
 
 
 @inlined
@@ -39,4 +39,5 @@ def observe(site: DeferrableTables, env: Slot, observation: ObservationRow) -> N
     observe_backlog(site.backlog, env, observation)
 
 
-step = make_kernel(advance, settle, observe, metered_reward_scale, fetch_signals)
+PHYSICS = Physics(advance, settle, fetch_signals)
+step = make_kernel(PHYSICS, observe, metered_reward_scale)

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import SETTLEMENT, Slot, named
 from dc_envs.core.in_turn import in_turn, one_by_one
-from dc_envs.core.records import Array
-from dc_envs.core.stepping import ObservationRow, already_advanced, make_kernel, make_stage
+from dc_envs.core.stepping import ObservationRow, Physics, already_advanced, make_kernel, make_stage
 from dc_envs.parts.battery.step import run_battery
 from dc_envs.parts.cooling.part import it_kw_to_save, shed_heat
 from dc_envs.parts.generator import asked_kw, output_for, run_generator
@@ -26,7 +25,6 @@ WORTH_A_START = 1e-5  # of the load. Less than that is a plan's rounding
 class FacilityTables(NamedTuple):
     parts: Any  # a PartTables, whose fields are the names in KINDS
     meter: MeterTables
-    idle_kw: Array  # by row, the load of a site that does nothing
 
 
 _STEPS = dict(enumerate(kind.steps for kind in KINDS.values()))
@@ -90,7 +88,7 @@ def advance_supply(site: FacilityTables, env: Slot) -> None:
         power = power_behind(batteries, j, meter, env, load_kw + storage_kw)
         credit_stored_energy(meter, env, run_battery(batteries, j, env, meter.signals[env.row].hours, power))
         storage_kw += power
-    run_meter(meter, env, load_kw, storage_kw, site.idle_kw[env.row])
+    run_meter(meter, env, load_kw, storage_kw)
 
 
 @inlined
@@ -110,7 +108,8 @@ def observe(site: FacilityTables, env: Slot, observation: ObservationRow) -> Non
     observe_meter(site.meter, env, observation)
 
 
-step = make_kernel(advance, settle, observe, metered_reward_scale, fetch_signals)
+PHYSICS = Physics(advance, settle, fetch_signals)
+step = make_kernel(PHYSICS, observe, metered_reward_scale)
 run_hall = make_stage(advance_hall)
 run_supply = make_stage(advance_supply, follows_a_stage=True)
-finish_step = make_kernel(already_advanced, settle, observe, metered_reward_scale, follows_a_stage=True)
+finish_step = make_kernel(Physics(already_advanced, settle), observe, metered_reward_scale, follows_a_stage=True)

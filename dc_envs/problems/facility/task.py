@@ -136,7 +136,7 @@ class FacilityTask(MeteredTask[FacilityConfig]):
 
     def tables(self, own_arrays: Sequence[Array]) -> FacilityTables:
         parts = PartTables(*(tables_of(kind, self.parts) for kind in KINDS))
-        return FacilityTables(parts, self.meter.tables, self.idle_kw)
+        return FacilityTables(parts, self.meter.tables)
 
     def stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Any] | None = None) -> Stepper:
         kernel = super().stepper(clock, state, pool)

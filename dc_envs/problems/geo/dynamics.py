@@ -8,7 +8,7 @@ from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, STORED_VALUE, Slot, named, vector
 from dc_envs.core.kernel import END, START, clamp, prefetch
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import ObservationRow, make_kernel, observe_value
+from dc_envs.core.stepping import ObservationRow, Physics, make_kernel, observe_value
 from dc_envs.parts.battery.step import (
     BatteryTables,
     asked_share,
@@ -172,4 +172,5 @@ def fetch_rows(network: Network, row: int) -> None:
     prefetch(network.rows, row)
 
 
-step = make_kernel(advance, settle, observe, reward_scale, fetch_rows)
+PHYSICS = Physics(advance, settle, fetch_rows)
+step = make_kernel(PHYSICS, observe, reward_scale)

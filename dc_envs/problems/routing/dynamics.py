@@ -12,7 +12,7 @@ from dc_envs.core.compiling import compiled, inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, Slot, named, vector
 from dc_envs.core.kernel import KEY, START, clamp, uniform
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import ObservationRow, make_kernel, observe_value
+from dc_envs.core.stepping import ObservationRow, Physics, make_kernel, observe_value
 from dc_envs.parts.fleet.formulas import flow, late_share, noisy, put_class, requests_at
 from dc_envs.parts.fleet.queues import PER_CLASS, WEIGHTED, Routes, Server, preload, serve
 from dc_envs.parts.fleet.requests import REAL, interval_stream, shape_work
@@ -275,4 +275,5 @@ def reward_scale(tables: RoutingTables, row: int) -> float:
     return tables.signals[row].reward_scale
 
 
-step = make_kernel(advance, settle, observe, reward_scale)
+PHYSICS = Physics(advance, settle)
+step = make_kernel(PHYSICS, observe, reward_scale)

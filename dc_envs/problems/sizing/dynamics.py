@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import COST, IDLE_COST, SETTLEMENT, Slot, named
 from dc_envs.core.records import Array, Record, Table
-from dc_envs.core.stepping import ObservationRow, make_kernel
+from dc_envs.core.stepping import ObservationRow, Physics, make_kernel
 from dc_envs.parts.fleet.step import observe_fleet, run_fleet, unfinished_kwh
 from dc_envs.parts.fleet.tables import FleetTables, Queues
 
@@ -50,4 +50,5 @@ def reward_scale(site: SizingTables, row: int) -> float:
     return site.signals[row].reward_scale
 
 
-step = make_kernel(advance, settle, observe, reward_scale)
+PHYSICS = Physics(advance, settle)
+step = make_kernel(PHYSICS, observe, reward_scale)

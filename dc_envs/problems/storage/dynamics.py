@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import SETTLEMENT, Slot
-from dc_envs.core.stepping import ObservationRow, make_kernel
+from dc_envs.core.stepping import ObservationRow, Physics, make_kernel
 from dc_envs.parts.battery.step import BatteryTables, observe_batteries, owed_kwh
 from dc_envs.parts.meter.step import MeterTables, observe_meter, worth_of
 from dc_envs.problems.site import fetch_signals, metered_reward_scale, serve_load
@@ -17,8 +17,7 @@ class StorageTables(NamedTuple):
 
 @inlined
 def advance(site: StorageTables, env: Slot) -> None:
-    demand_kw = site.meter.signals[env.row].demand
-    serve_load(site.battery, site.meter, env, demand_kw, demand_kw)
+    serve_load(site.battery, site.meter, env, site.meter.signals[env.row].demand)
 
 
 @inlined
@@ -32,4 +31,5 @@ def observe(site: StorageTables, env: Slot, observation: ObservationRow) -> None
     observe_meter(site.meter, env, observation)
 
 
-step = make_kernel(advance, settle, observe, metered_reward_scale, fetch_signals)
+PHYSICS = Physics(advance, settle, fetch_signals)
+step = make_kernel(PHYSICS, observe, metered_reward_scale)

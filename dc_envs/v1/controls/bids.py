@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dc_envs.core.compiling import compiled, inlined
-from dc_envs.core.fields import vector
 from dc_envs.core.kernel import clamp
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
@@ -64,11 +63,11 @@ def _ramp(excess: float) -> float:
 def cleared(quote: Quote, bid: float, net_kw: float) -> float:
     """The share of its flow that a store takes in, or below zero gives out. `net_kw` is the site's load without it."""
     share = _ramp(bid - quote.buy_above) - _ramp(quote.spill_below - bid)
-    if net_kw < 0:
-        free = min(-net_kw / max(quote.in_kw, 1e-30), 1.0)
-        return share + free * (_ramp(bid - quote.absorb_above) - _ramp(bid - quote.buy_above))
-    used = min(net_kw / max(quote.out_kw, 1e-30), 1.0)
-    return share - used * (_ramp(quote.sell_below - bid) - _ramp(quote.spill_below - bid))
+    is_surplus = net_kw < 0  # then the surplus can be absorbed at the spill price, and otherwise the load displaced
+    reached = min(abs(net_kw) / max(quote.in_kw if is_surplus else quote.out_kw, 1e-30), 1.0)
+    absorbing = _ramp(bid - quote.absorb_above) - _ramp(bid - quote.buy_above)
+    displacing = _ramp(quote.spill_below - bid) - _ramp(quote.sell_below - bid)
+    return share + reached * (absorbing if is_surplus else displacing)
 
 
 @inlined
@@ -84,10 +83,12 @@ def clear_bid(quote: Quote, entry: float, load: SiteLoad, now: Now) -> tuple[flo
 @inlined
 def observe_quote(obs: Array, first_column: int, quote: Quote, per_kw: float) -> None:
     """Write a quote to its field of the observation, with the flows compressed."""
-    observed = quote[:4] + (compressed(quote.out_kw * per_kw), compressed(quote.in_kw * per_kw))
-    field = vector(obs, first_column, len(observed))
+    out_flow = in_flow = compressed(quote.out_kw * per_kw)
+    if quote.in_kw != quote.out_kw:
+        in_flow = compressed(quote.in_kw * per_kw)
+    observed = quote[:4] + (out_flow, in_flow)
     for k in range(len(observed)):
-        field[k] = observed[k]
+        obs[first_column + k] = observed[k]
 
 
 @compiled
