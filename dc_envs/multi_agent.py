@@ -46,7 +46,7 @@ class Team(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
-        """Of the options, `start` and `site` are used; PettingZoo expects others to be ignored."""
+        """Begin an episode. Of the options, `start` and `site` are used; PettingZoo expects others to be ignored."""
         obs, info = self.wrapped.reset(
             seed=seed, options={key: value for key, value in (options or {}).items() if key in ("start", "site")}
         )

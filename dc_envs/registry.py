@@ -109,7 +109,7 @@ def _hold_out(are_held_out: bool) -> None:
 
 @contextmanager
 def holding_out_test_rows() -> Iterator[None]:
-    """Meanwhile the tasks' ids give envs without test rows, also in the processes that are started."""
+    """Make the tasks' ids give envs without test rows meanwhile, also in the processes that are started."""
     os.environ[HOLDING_OUT] = "1"
     _hold_out(True)
     try:

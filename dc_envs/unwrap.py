@@ -39,7 +39,9 @@ def task_or_sites_of(env: Any) -> AnyTask | Sites:
 
 
 def task_of(env: Any, user: str = "this") -> AnyTask:
-    """`user` names what needs the env to have one site."""
+    """Return the task of an env with one site, and refuse one with many.
+
+    `user` names what needs the env to have one site."""
     return one_site(task_or_sites_of(env), user)
 
 

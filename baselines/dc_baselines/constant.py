@@ -68,7 +68,9 @@ class Constant(Policy[AnyTask]):
         return best, least
 
     def on_and_off(self) -> Array:
-        """Actions that turn some servers or sites fully on and the rest off. No single move leads from one to another."""
+        """List actions that turn some servers or sites fully on and the rest off.
+
+        No single move leads from one to another."""
         members = self.task.members
         if members is None or len(members.actions) > MOST_SWITCHED:
             return np.empty((0, self.task.action_size))

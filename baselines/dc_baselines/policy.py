@@ -22,7 +22,7 @@ V = TypeVar("V")
 
 
 class Policy(Generic[T]):
-    """Subclass this and write `act`.
+    """A rule from observations to actions. Subclass it and write `act`.
 
     `task.config` holds the env's keywords, and `task.seen("train")` every observed field for every training row. The task
     ends where the test split begins. Set `memory_size` to keep numbers for each env in `seen.memory`. What you put in
@@ -43,7 +43,8 @@ class Policy(Generic[T]):
         self.forecasters: dict[str, Forecast] = {}  # which `algorithm: forecast` may correct, by its keys for them
 
     def act(self, seen: View) -> Array:
-        """Actions in [-1, 1], one row an env, from the observations `seen`, whose fields are attributes: `seen.price`."""
+        """Return actions in [-1, 1], one row an env, from the observations `seen`, whose fields are attributes:
+        `seen.price`."""
         raise NotImplementedError
 
     def form_of(self, task: T, rows: range) -> T:
@@ -51,13 +52,13 @@ class Policy(Generic[T]):
         return cast(T, task.direct) if self.task.is_direct else task
 
     def actions(self, seen: View) -> Array:
-        """What `act` gives, as a whole matrix within the action space."""
+        """Return what `act` gives, as a whole matrix within the action space."""
         return self.task.spaces.padded(np.reshape(self.act(seen), (len(seen), -1))).clip(-1, 1)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, Any]:
-        """As in SB3: the actions for one observation or a batch, and the `state` to pass to the next call.
+        """Return the actions for one observation or a batch, and the `state` to pass to the next call, as in SB3.
 
         `episode_start` marks the envs whose state is to be cleared."""
         observation = self.task.layout.check(observation)
@@ -89,7 +90,7 @@ class Policy(Generic[T]):
         self.notes.update(best)
 
     def _fit_side_by_side(self, **grid: Iterable[object]) -> None:
-        """As `fit`, but in one batch, for an `act` that can take each of these attributes as a value for every env."""
+        """Fit as `fit`, but in one batch, for an `act` that can take each of these attributes as a value for every env."""
         combinations, windows = np.array(list(product(*grid.values())), float), fitting_windows(self.task)
         vars(self).update(zip(grid, combinations.repeat(len(windows), axis=0).T))
         costs = candidate_costs(self.task.replace(**self.config.for_searches), self, windows, len(combinations))
@@ -122,12 +123,12 @@ class Planner(Policy[T]):
 
 
 def fitting_windows(task: AnyTask, most_steps: int = MOST_FITTING_STEPS) -> Array:
-    """Training episodes of at most a week, thinned evenly if there are very many steps."""
+    """Return training episodes of at most a week, thinned evenly if there are very many steps."""
     windows = task.timeline.weeks("train")
     effort = len(task.splits["train"]) * task.step_effort
     return windows[:: math.ceil(effort / most_steps)]
 
 
 def candidates(value: V | None, otherwise: Iterable[V]) -> list[V]:
-    """What `fit` may try for an option: the user's value if there is one."""
+    """List what `fit` may try for an option: the user's value if there is one."""
     return list(otherwise) if value is None else [value]

@@ -75,7 +75,7 @@ def policies(problem: str) -> dict[str, type[Policy]]:
 
 
 def policy_type(name: str, problem: str) -> type[Policy]:
-    """By its registered name, or as `module:Class`."""
+    """Find a policy's class by its registered name, or as `module:Class`."""
     if name in policies(problem):
         return policies(problem)[name]
     if ":" in name and issubclass(kind := load_class(name), Policy):

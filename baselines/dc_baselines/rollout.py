@@ -42,7 +42,7 @@ def steps_of(task: AnyTask, policy: Predictor, windows: Array, seed: int = 0) ->
 
 
 def rollout(task: AnyTask, policy: Predictor, windows: Array, seed: int = 0) -> Array:
-    """`steps_of` as one array, by step and episode."""
+    """Return `steps_of` as one array, by step and episode."""
     outs = np.empty((int(np.diff(windows).max()), len(windows), task.arrays.out_size))
     for step, out in enumerate(steps_of(task, policy, windows, seed)):
         outs[step] = out

@@ -23,7 +23,9 @@ NEEDS_THE_ENV = (
 
 
 class Translated(Policy[AnyTask]):
-    """`direct` is the policy itself, which scores and a Controller play. Its attributes show through."""
+    """A policy that plays an env with other fields than it reads.
+
+    `direct` is the policy itself, which scores and a Controller play. Its attributes show through."""
 
     def __init__(self, direct: Policy[Any], task: AnyTask, batches: list[Batch]) -> None:
         super().__init__(task)
@@ -50,7 +52,7 @@ class Translated(Policy[AnyTask]):
 
 
 def for_env(policy: Policy[Any], batches: list[Batch]) -> Policy[Any]:
-    """Ready for the observations and actions of the env that holds these batches."""
+    """Prepare a policy for the observations and actions of the env that holds these batches."""
     task: Any = batches[0].task
     is_other_form = policy.has_own_form or (policy.task.is_direct and not task.is_direct)
     return Translated(policy, task, batches) if is_other_form else policy

@@ -47,7 +47,7 @@ class Fields:
     at: Array = field(init=False)
 
     def blank_table(self, rows: int) -> Array:
-        """Of the type of `at`."""
+        """Make a table of zeros, of the type of `at`."""
         observed = [each.name for each in self.observed]
         names = {"state": list(self.state), "action": list(self.actions), "obs": observed, "info": list(self.info)}
         kinds = [(kind, [(name, np.int32) for name in own]) for kind, own in names.items() if own]
@@ -70,14 +70,14 @@ class _Row:
         return slice(self.size - prod(shape), self.size)
 
     def columns(self, part: Fields, name: str) -> Array:
-        """By member. A field that has no place gets the spare column after the others."""
+        """Return a field's first column by member. A field that has no place gets the spare column after the others."""
         first, shape = self.places.get((part, name), (self.size, ()))
         stride = prod(shape[1:]) if shape else 0
         return first + stride * np.arange(part.members or 1)
 
 
 class Arrays:
-    """Fields lie in the order of `parts`, and the action's entries in that of `acting`."""
+    """The layout of an env's arrays. Fields lie in the order of `parts`, and the action's entries in that of `acting`."""
 
     def __init__(self, parts: Sequence[Fields], acting: Sequence[Fields]) -> None:
         self._rows = {kind: _Row() for kind in ("state", "action", "obs", "info")}
@@ -171,7 +171,7 @@ class Arrays:
         return joined
 
     def places_in(self, joined: "Arrays") -> Array:
-        """For each column of `out`, its place in that of `joined`; the spare one, if it has none there."""
+        """Return, for each column of `out`, its place in that of `joined`; the spare one, if it has none there."""
         places, columns = np.full(self.out_size, joined.out_size - 2), np.arange(joined.out_size)
         places[REWARD], places[STORED_VALUE] = REWARD, columns[STORED_VALUE]
         for name in self.columns.keys() & joined.columns.keys():
@@ -181,7 +181,7 @@ class Arrays:
         return places
 
     def info(self, out: Array) -> dict[str, Array]:
-        """Rows of `out` by the names that `info` has."""
+        """Return rows of `out` by the names that `info` has."""
         return {name: out[..., column] for name, column in self.columns.items()}
 
     def add_columns(self, info: dict[str, Array], out: Array) -> None:

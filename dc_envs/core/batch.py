@@ -23,7 +23,7 @@ BYTES_AN_ENV = 200  # beside its state and results: its clock, its actions, its 
 
 
 def time_limit(max_episode_steps: Any) -> int | None:
-    """As in `gym.make`, where -1 is no limit."""
+    """Check `max_episode_steps`, as in `gym.make`, where -1 is no limit."""
     if max_episode_steps is None or max_episode_steps == -1:
         return None
     if not isinstance(max_episode_steps, int | np.integer) or max_episode_steps < 1:
@@ -71,7 +71,9 @@ class Batch:
             )
 
     def seed(self, seed: int | Sequence[int | None], which: Array | None = None) -> None:
-        """Env `i` gets `seed + i`, as in Gymnasium and SB3; in a list, None leaves an env's stream as it is.
+        """Seed the envs.
+
+        Env `i` gets `seed + i`, as in Gymnasium and SB3; in a list, None leaves an env's stream as it is.
 
         Only the envs `which` are seeded, if these are given."""
         which = self.everyone if which is None else which
@@ -105,7 +107,9 @@ class Batch:
 
     @staticmethod
     def _first_row(task: AnySimulation, start: Any, rows: range, steps: int) -> int:
-        """`start` counts steps from the start of the split, or is a time. From a time, the episode may be cut short."""
+        """Find an episode's first row.
+
+        `start` counts steps from the start of the split, or is a time. From a time, the episode may be cut short."""
         if isinstance(start, str | date | np.datetime64):
             if (row := task.timeline.step_at(start)) not in rows:
                 raise InputError(
@@ -124,7 +128,7 @@ class Batch:
         return self.task
 
     def times(self) -> Array:
-        """When each env's coming step starts, on the wall clock."""
+        """Return when each env's coming step starts, on the wall clock."""
         return self.task.timeline.times.take(self.clock[:, ROW], mode="clip")
 
     @classmethod
@@ -142,7 +146,7 @@ class Batch:
         return self.task.stepper(self.clock, self.state)
 
     def in_form(self, task: AnySimulation) -> "Batch":
-        """These very envs, with the observation and action of a task that has the same physics."""
+        """Return these very envs, with the observation and action of a task that has the same physics."""
         twin = copy(self)
         twin.task = task
         return twin
@@ -166,7 +170,7 @@ class Batch:
         return self.step(np.empty((0, self.task.action_size)))[0]
 
     def step(self, actions: Array) -> tuple[Array, Array, int]:
-        """New arrays of observations and of `out` rows, and how many episodes ended. Ended envs stand still."""
+        """Return new arrays of observations and of `out` rows, and how many episodes ended. Ended envs stand still."""
         if len(actions) and actions.shape != (self.size, self.task.action_size):  # compiled code checks nothing
             raise InputError(f"Expected actions of shape {(self.size, self.task.action_size)}, got {actions.shape}.")
         obs = np.empty((self.size, self.task.layout.size), np.float32)

@@ -85,16 +85,16 @@ def compiled(function: F) -> F:
 
 
 def compiled_no_alloc(function: F) -> F:
-    """As `compiled`, for hot code that allocates nothing: it counts no references to its arrays."""
+    """Compile hot code that allocates nothing, and cache it. It counts no references to its arrays."""
     return _compile(function, _nrt=False)
 
 
 def inlined(function: F) -> F:
-    """For a helper that allocates nothing. Compiled callers inline it, and for others it stays plain Python."""
+    """Mark a helper that allocates nothing. Compiled callers inline it, and for others it stays plain Python."""
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False, "pipeline_class": _HelperCompiler}
     return cast(F, register_jitable(**options)(function))
 
 
 def expanded(function: F) -> F:
-    """For a helper that returns a view of an array. It is written out in a compiled caller before typing."""
+    """Mark a helper that returns a view of an array. It is written out in a compiled caller before typing."""
     return _compile(function, inline="always")

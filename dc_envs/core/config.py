@@ -192,6 +192,6 @@ def each_value(config: Settings, keyword: str, names: list[str]) -> list[Any]:
 
 
 def per_item(config: Settings, keyword: str, names: list[str], default: Any = None) -> Array:
-    """`each_value` for a keyword of numbers."""
+    """Return `each_value` for a keyword of numbers."""
     values = default if getattr(config, keyword) is None else each_value(config, keyword, names)
     return np.array(np.broadcast_to(values, len(names)), float)

@@ -114,7 +114,7 @@ class Env(gym.Env[Any, Any]):
         return self.task.spaces.shown(self._obs.copy()), float(self.batch.rewards(out)), False, ended > 0, info
 
     def decode(self, obs: Array) -> dict[str, Any]:
-        """On `env.unwrapped`: the fields of one observation, or of a batch, by name and in physical units."""
+        """Return the fields of one observation, or of a batch, by name and in physical units. Call it on `env.unwrapped`."""
         return decode_in(self.batch, obs)
 
     def render(self) -> Any:
@@ -126,7 +126,9 @@ def site_info(batch: Batch, i: int) -> dict[str, Any]:
 
 
 def decode_in(batch: Batch, obs: Any) -> dict[str, Any]:
-    """Units may differ from site to site, so there each observation is taken to be of its env's present one."""
+    """Decode a batch's observations.
+
+    Units may differ from site to site, so there each observation is taken to be of its env's present one."""
     if batch.site_values is None or batch.size == 1:
         return decode(batch.task_at(0), obs)
     obs = batch.task.layout.check(obs)

@@ -34,7 +34,7 @@ Named = Any  # a row with its fields as attributes. Their names are data, as use
 
 
 class NamedRow(types.Type):
-    """To numba, a pair of pointers: to a row, and to a record of its columns."""
+    """numba's type of a named row: a pointer to the row, and one to a record of its columns."""
 
     def __init__(self, item: Any, columns: Any) -> None:
         self.item, self.columns = item, columns

@@ -10,7 +10,7 @@ DIVIDING = ("traces", "trace_days", "trace_seed", "test_start", "test_end", "var
 
 
 def without_test_rows(make: Callable[..., Any], keywords: Mapping[str, Any]) -> Any:
-    """`make` gives the task, from the other keywords."""
+    """Make a benchmark task without its test rows. `make` gives the task, from the other keywords."""
     others, own = {name: value for name, value in keywords.items() if name != HELD_OUT}, keywords[HELD_OUT]
     changed = [
         name

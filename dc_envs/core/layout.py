@@ -19,7 +19,9 @@ BOUND = 100.0  # no entry is larger: linear fields are shares, and the rest are 
 
 @dataclass(frozen=True)
 class Field:
-    """`linear` is x / scale, `asinh` is asinh(x / scale), and `price` is asinh((x - reference) / spread).
+    """A named field of the observation, with its coding.
+
+    `linear` is x / scale, `asinh` is asinh(x / scale), and `price` is asinh((x - reference) / spread).
 
     `system` is asinh((x / high - 1) / scale), where high is the field `system_load_high`."""
 
@@ -40,7 +42,7 @@ class Coding(Record):
 
 
 def codings_of(fields: list[Field]) -> Table[Coding]:
-    """By entry, for fields of the state."""
+    """Return the codings by entry, for fields of the state."""
     scales = [np.broadcast_to(field.scale, field.shape).ravel() for field in fields]
     is_asinh = [np.full(prod(field.shape), field.coding == "asinh") for field in fields]
     return Coding.table(scale=np.concatenate([[], *scales]).clip(1e-30), is_asinh=np.concatenate([[], *is_asinh]))
@@ -70,7 +72,9 @@ class Layout:
         return scales, codings != "linear", np.flatnonzero(codings == "price"), np.flatnonzero(codings == "system")
 
     def decoded(self, obs: Array) -> Array:
-        """All entries in physical units, as `View.units` has them. For a few rows this is quicker than field by field."""
+        """Return all entries in physical units, as `View.units` has them.
+
+        For a few rows this is quicker than field by field."""
         scales, is_asinh, prices, system = self._by_entry
         values = obs.astype(np.float64)
         np.sinh(values, out=values, where=is_asinh)
@@ -93,7 +97,7 @@ class Layout:
         obs[:, self.slices[name]] = coded.reshape(len(obs), -1)
 
     def check(self, obs: Any) -> Array:
-        """Observations as one flat array, also if they come as a mapping of fields."""
+        """Return observations as one flat array, also if they come as a mapping of fields."""
         if isinstance(obs, Mapping) and obs.keys() == self.slices.keys():
             obs = np.concatenate([obs[name] for name in self.slices], axis=-1)
         obs = np.asarray(obs)
@@ -113,7 +117,7 @@ class View:
         self.memory = np.empty((len(obs), 0)) if memory is None else memory  # a policy's own state, one row an env
 
     def rows(self, which: ArrayLike | slice) -> "View":
-        """Some of the observations, by a list of indices, a mask or a slice."""
+        """Return some of the observations, by a list of indices, a mask or a slice."""
         return View(self.layout, self.obs[cast(Array, which)])
 
     def __len__(self) -> int:

@@ -28,7 +28,9 @@ class Condition(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Linear:
-    """`least` and `most` are bounds on it, which follow from those of its variables."""
+    """A linear expression with a value for each step.
+
+    `least` and `most` are bounds on it, which follow from those of its variables."""
 
     terms: list[Term]
     constant: Numbers
@@ -86,7 +88,7 @@ class Linear:
         return Condition(self - other, 0.0, 0.0)
 
     def earlier(self, first: float) -> "Linear":
-        """Its value a step before, which at the first step is `first`."""
+        """Return its value a step before, which at the first step is `first`."""
         steps = len(self.terms[0][1])
 
         def delayed(values: Numbers) -> Array:

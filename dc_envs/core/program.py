@@ -64,13 +64,13 @@ class LazySwitches(NamedTuple):
         return np.abs(solution[self.variables] - 0.5) < 0.5 - 1e-6
 
     def make_binary(self, solution: Solution) -> bool:
-        """Those that lie between 0 and 1, and their neighbours. Returns whether there were any."""
+        """Make binary the switches that lie between 0 and 1, and their neighbours. Returns whether there were any."""
         are_between = self._are_between(solution) & ~self.is_binary
         self.is_binary[np.convolve(are_between, np.ones(2 * NEIGHBOURS + 1))[NEIGHBOURS:-NEIGHBOURS] > 0] = True
         return bool(are_between.any())
 
     def turn_off_the_least(self, solution: Solution) -> bool:
-        """Those that lie nearer 0 than 1. Returns whether there were any."""
+        """Turn off the switches that lie nearer 0 than 1. Returns whether there were any."""
         are_low = self._are_between(solution) & (solution[self.variables] < 0.5)
         self.most[are_low] = 0.0
         return bool(are_low.any())
@@ -109,7 +109,9 @@ class Program:
         return self.variables(shape, 0, 1, cost, integer)
 
     def lazy_switches(self, steps: int) -> Array:
-        """Switches that a linear program leaves at 0 or 1 in most steps. Only the others are made binary, by `solve`."""
+        """Add switches that a linear program leaves at 0 or 1 in most steps.
+
+        Only the others are made binary, by `solve`."""
         most, is_binary = np.ones(steps), np.zeros(steps, bool)
         self._lazy.append(LazySwitches(self.variables(steps, 0.0, most, integer=is_binary), most, is_binary))
         return self._lazy[-1].variables

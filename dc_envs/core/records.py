@@ -53,7 +53,7 @@ class Record(_Void):
 
     @classmethod
     def joined(cls, *tables: Array) -> "Table[Self]":
-        """From tables that have its columns between them."""
+        """Make a table from tables that have its columns between them."""
         return cls.table(**{name: table[name] for table in tables for name in table.dtype.names or ()})
 
 
@@ -74,4 +74,4 @@ if TYPE_CHECKING:
 else:
 
     class Table(Generic[R]):
-        """For annotations. At run time a table is a plain numpy array."""
+        """A table of records, for annotations. At run time a table is a plain numpy array."""

@@ -21,7 +21,7 @@ def check_mode(mode: str | None) -> str | None:
 
 
 def render(batch: Batch, history: Sequence[Array], mode: str | None, i: int) -> Any:
-    """Env `i` of a batch, from the latest `out` matrices."""
+    """Render env `i` of a batch, from the latest `out` matrices."""
     if mode is None:
         return None
     task, (row, start) = batch.task, batch.clock[i, [ROW, START]]

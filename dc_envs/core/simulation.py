@@ -42,7 +42,7 @@ class Simulation(ABC, Generic[C]):
         """Set the state of some envs of a batch for new episodes. `rows` has the first row of each env in the batch."""
 
     def vary_start(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:
-        """After `begin`, for episodes that are drawn at random: change the state as earlier control might have."""
+        """Change the state of episodes that are drawn at random, as earlier control might have. It follows `begin`."""
 
     @property
     def direct(self) -> "Simulation[Any]":

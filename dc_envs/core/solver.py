@@ -44,7 +44,7 @@ class Blocks(NamedTuple):
     entries: list[tuple[Array, Array, Numbers]]  # rows, columns and coefficients
 
     def places(self) -> list[object]:
-        """Equal for programs that differ in their values alone."""
+        """Return a key that is equal for programs that differ in their values alone."""
         numbers = [block[0] for kind in self for block in kind] + [block[1] for block in self.entries]
         return [
             len(self.columns),
@@ -91,7 +91,7 @@ class _Pattern:
         self.row_of_place = (places % height).astype(np.int32)
 
     def matrix(self, blocks: Blocks) -> Array:
-        """Its values in compressed sparse columns, with repeated entries summed."""
+        """Return its values in compressed sparse columns, with repeated entries summed."""
         coefficients = self.coefficients.filled(blocks.entries, 2)[self.present]
         return np.bincount(self.place_of_entry, coefficients, len(self.row_of_place))
 

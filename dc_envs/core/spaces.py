@@ -49,7 +49,7 @@ class Spaces:
         return actions
 
     def continuous(self, actions: Any, batch: tuple[int, ...], choices: Array | None) -> Array:
-        """Actions from a caller as the matrix that the kernel takes; `batch` is () for a single env."""
+        """Return actions from a caller as the matrix that the kernel takes; `batch` is () for a single env."""
         try:
             actions = np.array(actions, np.float64, order="C")
         except (TypeError, ValueError):

@@ -24,7 +24,7 @@ class ObservationRow(NamedTuple):
 
 @inlined
 def asinh(value: float) -> float:
-    """It is as exact as float32 needs, in a third of the time of the library's."""
+    """Return the inverse hyperbolic sine. It is as exact as float32 needs, in a third of the time of the library's."""
     size = abs(value)
     if size < 1e-4:
         return value
@@ -41,7 +41,7 @@ def observe_value(observation: ObservationRow, column: int, value: float) -> Non
 
 @inlined
 def saving(env: Slot) -> float:
-    """What a step has saved over doing nothing, with the worth of what it has stored."""
+    """Return what a step has saved over doing nothing, with the worth of what it has stored."""
     return env.out[IDLE_COST] - env.out[COST] + env.out[STORED_VALUE]
 
 
@@ -56,12 +56,12 @@ def put_features(obs: Array, first: int, features: Array, clock: Array) -> None:
 
 @inlined
 def fetch_nothing(tables: object, row: int) -> None:
-    """For a step that takes long beside the wait for its rows."""
+    """Prefetch nothing, for a step that takes long beside the wait for its rows."""
 
 
 @inlined
 def already_advanced(tables: object, env: Slot) -> None:
-    """For a kernel that only ends a step, which earlier stages have taken."""
+    """Take no step, for a kernel that only ends a step, which earlier stages have taken."""
 
 
 class Physics(NamedTuple):

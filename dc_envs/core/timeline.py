@@ -49,7 +49,7 @@ class Timeline:
 
     @cached_property
     def times(self) -> Array:
-        """`stamp` for every step."""
+        """The start of every step, as `stamp` gives it."""
         return self.stamp(np.arange(self.splits["all"].stop)).to_numpy().astype("datetime64[s]")
 
     def step_at(self, time: str | date | np.datetime64) -> int:
@@ -79,7 +79,7 @@ class Timeline:
         return len(self.splits[split]) if self.episode is None else self.episode
 
     def windows(self, split: Split, steps: int | None = None) -> Array:
-        """Consecutive episodes that cover a split once, as rows of (start, end). The last may be short."""
+        """Return consecutive episodes that cover a split once, as rows of (start, end). The last may be short."""
         rows = self.splits[split]
         steps = steps or (
             max(len(rows), 1) if self.is_scored_unbroken or self.has_lasting_state else self.episode_steps(split)
@@ -94,12 +94,12 @@ class Timeline:
         return self.windows(split) if self.has_lasting_state else self.short_windows(split)
 
     def short_windows(self, split: Split) -> Array:
-        """Of at most a week or a billing period, whatever state lasts."""
+        """Cut a split into episodes of at most a week or a billing period, whatever state lasts."""
         return self.windows(split, min(self.episode_steps(split), 7 * self.steps_a_day))
 
 
 def _whole_periods(periods: Periods, rows: range, steps: int) -> Array:
-    """Episodes of as many periods as fit in `steps`: at least one, and all if they are linked.
+    """Cut rows into episodes of as many periods as fit in `steps`: at least one, and all if they are linked.
 
     The rest of a period that began before `rows` is left out, unless there is nothing else. So is a period of the
     system's peaks that the trace cuts short."""

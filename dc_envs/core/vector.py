@@ -85,7 +85,9 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         return self.task.spaces.shown(self.batch.observe()), info | self._site_info(mask)
 
     def _site_info(self, mask: Array) -> dict[str, Any]:
-        """In Gymnasium's form: an array and a mask for each keyword. It is worked out only when sites have changed."""
+        """Return the envs' sites in Gymnasium's form: an array and a mask for each keyword.
+
+        It is worked out only when sites have changed."""
         by_env = self.batch.site_values
         if by_env is None:
             return {}

@@ -129,7 +129,7 @@ def weather_doubts(trace: Trace, names: Collection[str]) -> Iterator[str]:
 
 
 def unit_doubts(trace: Trace) -> list[str]:
-    """What a wrong unit or zone of one file gives away."""
+    """List what a wrong unit or zone of one file gives away."""
     doubts: list[str] = []
     for name in trace.columns:
         if name in trace.generated:
@@ -142,7 +142,7 @@ def unit_doubts(trace: Trace) -> list[str]:
 
 
 def doubts_about(trace: Trace, test_row: int, battery_kw: float = 0.0, export_kw: float = 0.0) -> list[str]:
-    """All checks on the recorded columns, after the notes from reading them. `test_row` begins the test split."""
+    """Return all checks on the recorded columns, after the notes from reading them. `test_row` begins the test split."""
     doubts = [*trace.notes, *unit_doubts(trace)]
     for name in trace.columns:
         if name in trace.generated:

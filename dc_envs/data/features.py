@@ -22,7 +22,7 @@ def block_edges(step_s: int, days: int = 1) -> Array:
 
 
 def block_means(values: Array, firsts: Array, lengths: Array) -> Array:
-    """For each row t and block k, the mean of `lengths[k]` rows from t + firsts[k], padded with the end rows."""
+    """Return, for each row t and block k, the mean of `lengths[k]` rows from t + firsts[k], padded with the end rows."""
     pad = int(np.abs(firsts).max() + lengths.max())
     padded = np.concatenate([values[:1].repeat(pad, 0), values, values[-1:].repeat(pad, 0)])
     means = {n: np.lib.stride_tricks.sliding_window_view(padded, n, axis=0).mean(axis=-1) for n in set(lengths)}
@@ -39,7 +39,7 @@ def last_day(values: Array, step_s: int) -> Array:
 
 
 def late(values: Array, steps: int) -> Array:
-    """As it was so many rows before, padded with the first row."""
+    """Return each value as it was so many rows before, padded with the first row."""
     return values[np.maximum(np.arange(len(values)) - steps, 0)]
 
 
@@ -64,13 +64,13 @@ def reference(price: Array, trace: Trace) -> tuple[Array, Array]:
 
 
 def published(day_ahead: Array, trace: Trace, days: int) -> Array:
-    """Day-ahead prices for the blocks after each row."""
+    """Return day-ahead prices for the blocks after each row."""
     edges = block_edges(trace.step_s, days)
     return published_in(day_ahead, trace, edges[:-1] + 1, np.diff(edges), days)
 
 
 def rows_published(trace: Trace) -> Array:
-    """By row, for how many later ones the day-ahead price is out."""
+    """Return, by row, for how many later ones the day-ahead price is out."""
     date = trace.wall.normalize().as_unit("s").asi8 // 86_400
     horizon = np.maximum.accumulate(date + (trace.hour >= PUBLICATION_HOUR))
     last_known = np.searchsorted(np.maximum.accumulate(date), horizon, side="right") - 1
@@ -78,7 +78,9 @@ def rows_published(trace: Trace) -> Array:
 
 
 def published_in(day_ahead: Array, trace: Trace, firsts: Array, lengths: Array, days: int) -> Array:
-    """As `block_means`, for blocks within so many days. A price not yet published shows its hour's latest value."""
+    """Return the published prices as `block_means`, for blocks within so many days.
+
+    A price not yet published shows its hour's latest value."""
     day, known_ahead = trace.steps_a_day, rows_published(trace)[:, None]
     blocks = block_means(day_ahead, firsts - days * day, lengths)
     for lag in range((days - 1) * day, -1, -day):

@@ -59,7 +59,7 @@ class SignalGenerator:
         return np.maximum(height, 0) * self.sunny
 
     def prices(self, level: float = 52, utc_offset: float = 0) -> tuple[Array, Array]:
-        """Real-time and day-ahead prices, per MWh."""
+        """Return real-time and day-ahead prices, per MWh."""
         peaks = 0.22 * self.bump(7.5, 1.7, utc_offset) + 0.6 * self.bump(19, 2.2, utc_offset) * np.exp(
             self.noise(60) / 3
         )

@@ -93,7 +93,7 @@ def _with_leap_days(reading: Reading) -> Reading:
 
 
 def _chained(parts: list[Reading]) -> Reading:
-    """Consecutive files as one series at the finest of their steps."""
+    """Join consecutive files as one series at the finest of their steps."""
     whole, places = aligned(parts)
     for place, values in places:
         if (np.abs(whole.values[place] - values) > 1e-9).any():
@@ -172,7 +172,9 @@ def _described(name: str, reading: Reading, is_typical: bool, mean: float) -> st
 def join(
     sources: Mapping[str, Any], timezone: str | None, step_s: int | None, own: Mapping[str, str | None] | None = None
 ) -> Joined:
-    """`sources` maps trace columns to files, and may hold `fill_hours`. The trace covers what all dated files cover, at
+    """Join files into a trace.
+
+    `sources` maps trace columns to files, and may hold `fill_hours`. The trace covers what all dated files cover, at
     `step_s` or else at the first one's step. `own` has further columns, as in `Config.own_columns`."""
     sources, own = dict(sources), own or {}
     longest = sources.pop("fill_hours", SHORT_GAP_HOURS)

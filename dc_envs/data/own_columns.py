@@ -29,7 +29,7 @@ class GivenForecast(NamedTuple):
 
 
 def _errors(count: int, step_s: int, leads: Array, seed: Sequence[int]) -> Array:
-    """By row and lead in steps, with a variance of the lead in hours.
+    """Draw a forecast's errors by row and lead in steps, with a variance of the lead in hours.
 
     An hour's value gets one more independent error for each hour that it is away, so later forecasts revise earlier ones."""
     rows, hours_away = np.arange(count), leads * step_s / 3600
@@ -65,7 +65,9 @@ def edges_ahead(keyword: str, hours: float, step_s: int) -> Array:
 def own_features(
     config: Config, trace: Trace, fields: Mapping[str, Field], field_of: Callable[[str], tuple[str, int] | None]
 ) -> tuple[list[Feature], list[GivenForecast]]:
-    """`fields` are those that the problem has already. One of its own signals that is known ahead is a perfect forecast."""
+    """Make the features of the columns in `observe`.
+
+    `fields` are those that the problem has already. One of its own signals that is known ahead is a perfect forecast."""
     features: list[Feature] = []
     forecasts = []
     for name, how in config.observe.items():

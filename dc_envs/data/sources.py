@@ -25,7 +25,7 @@ _ALREADY_READ: ContextVar[tuple[dict[Hashable, Trace], Callable[[object], Hashab
 
 @contextmanager
 def reading_once(traces: dict[Hashable, Trace], identity: Callable[[object], Hashable]) -> Iterator[None]:
-    """Meanwhile, what is read is kept in `traces`, under the `identity` of the keywords that say how to read it."""
+    """Keep what is read meanwhile in `traces`, under the `identity` of the keywords that say how to read it."""
     token = _ALREADY_READ.set((traces, identity))
     try:
         yield

@@ -101,7 +101,7 @@ def _own_columns(table: Table, own: Mapping[str, str | None]) -> dict[str, tuple
 
 
 def _signals(table: Table, stamps: Stamps, own: Mapping[str, str | None]) -> dict[str, tuple[str, Unit | None]]:
-    """For each signal in the table, its header and unit."""
+    """Return, for each signal in the table, its header and unit."""
     numbers, found = value_columns(table, stamps.parts), dict[str, tuple[str, Unit | None]]()
     mine = _own_columns(table, own)
     taken = {header for header, _ in mine.values()}

@@ -123,7 +123,7 @@ class Trace:
 
 
 def split_at(test: int, rows: int) -> dict[str, range]:
-    """Validation is the last fifth of what comes before the test rows."""
+    """Split rows at the test's first. Validation is the last fifth of what comes before the test rows."""
     validation = test - test // 5
     return dict(train=range(validation), validation=range(validation, test), test=range(test, rows), all=range(rows))
 
@@ -135,7 +135,7 @@ def check_step(step_s: float) -> int:
 
 
 def rebin(values: Array, step_s: int, new_step_s: int, skip_s: int = 0) -> Array:
-    """Means over whole intervals of another length, from `skip_s` on; the integral is kept. NaN spreads."""
+    """Return means over whole intervals of another length, from `skip_s` on; the integral is kept. NaN spreads."""
     edges = np.arange(skip_s, len(values) * step_s + 1, new_step_s) / step_s
     if step_s % new_step_s == 0 and skip_s % new_step_s == 0:
         return values[edges[:-1].astype(np.intp)]

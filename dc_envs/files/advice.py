@@ -16,7 +16,9 @@ WHERE = re.compile(r"""where=\{(['"])(.*?)\1: \.\.\.\}""")
 
 
 def respelt(message: str, source: str | None) -> str:
-    """`source` is the trace column whose file the message is about, or None for a whole trace table."""
+    """Reword a message's options as the caller spells them.
+
+    `source` is the trace column whose file the message is about, or None for a whole trace table."""
     prefix = SET_PREFIX.get()
     if prefix is None:
         return message

@@ -61,7 +61,7 @@ def _blank_rows(cells: Array, empty: Array) -> Array:
 
 
 def _units_above(titles: list[list[Any]], names: list[str]) -> tuple[dict[str, str], list[list[Any]]]:
-    """Units that stand over their columns, and the other title rows."""
+    """Return the units that stand over their columns, and the other title rows."""
     for back, row in enumerate(titles[:-4:-1], 1):
         texts = [tidy(cell) for cell in row]
         over = {name: text for name, text in list(zip(names, texts))[1:] if is_unit(text)}
@@ -71,7 +71,7 @@ def _units_above(titles: list[list[Any]], names: list[str]) -> tuple[dict[str, s
 
 
 def _units_in_preamble(titles: list[list[Any]]) -> tuple[str, ...]:
-    """Where the title lines are a small table of their own, the cells under "Unit", as notes."""
+    """Return the cells under "Unit" as notes, where the title lines are a small table of their own."""
     pairs = (pair for names, values in pairwise(titles) for pair in zip(names, values))
     return tuple(f"Unit: {tidy(value)}" for name, value in pairs if key(name) in UNIT_WORDS and is_unit(tidy(value)))
 
@@ -79,7 +79,7 @@ def _units_in_preamble(titles: list[list[Any]]) -> tuple[str, ...]:
 def table_of(
     source: str, body: pd.DataFrame, shape: Shape, header: Header, footers: list[list[Any]], separator: str = ""
 ) -> Table:
-    """`body` has the rows from the first data row on, indexed by their lines."""
+    """Make a table from a file's rows. `body` has the rows from the first data row on, indexed by their lines."""
     titles = [row for row in shape.rows[: header.first if header.row is None else header.row] if _line(row)]
     width = min(len(header.names), body.shape[1])
     units_above, titles = _units_above(titles, distinct(header.names[:width]))

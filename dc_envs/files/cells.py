@@ -41,7 +41,7 @@ def tidy(cell: Any) -> str:
 
 
 def key(name: Any) -> str:
-    """What must be equal for two names to be the same."""
+    """Return what must be equal for two names to be the same."""
     return tidy(name).casefold()
 
 

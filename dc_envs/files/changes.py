@@ -42,7 +42,9 @@ def _several_series(table: Table, are_polls: bool) -> str | None:
 
 
 def held(table: Table, times: Array, keep: Array, values: Array, are_polls: bool = False) -> Grid:
-    """Means over time, in steps of one minute or five. A step in which the value was mostly unknown is a gap.
+    """Turn a log of changes into means over time, in steps of one minute or five.
+
+    A step in which the value was mostly unknown is a gap.
 
     A value that was polled is unknown once the next poll is long overdue."""
     if series := _several_series(table, are_polls):

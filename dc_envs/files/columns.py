@@ -95,7 +95,8 @@ def units_around(table: Table, name: str) -> set[Unit]:
 
 
 def unit_of(table: Table, name: str, given: str | None = None, kinds: Collection[str] | None = None) -> Unit | None:
-    """From the cells, the user, the publisher, the header, a column of units, or the lines around the table.
+    """Find a column's unit from the cells, the user, the publisher, the header, a column of units, or the lines around the
+    table.
 
     Those lines count only if they give one of these `kinds`."""
     if kinds and "power" in kinds and not given and is_reactive(name):

@@ -14,7 +14,8 @@ JUMP = 10  # times the highest usual rate, a rise is a new meter and not energy
 
 
 def _in_order(times: Array, readings: Array) -> tuple[Array, Array]:
-    """Without missing readings, nor the zeros that a logger writes while it cannot reach the meter."""
+    """Return a counter's readings without missing readings, nor the zeros that a logger writes while it cannot reach the
+    meter."""
     is_read = ~np.isnan(readings)
     times, first = np.unique(times[is_read], return_index=True)
     readings = readings[is_read][first]

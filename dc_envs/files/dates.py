@@ -35,7 +35,7 @@ def each_distinct(table: Table, cells: Any, parse: Callable[[str], Any], what: s
 
 
 def starts_of(cells: Sequence[Any]) -> tuple[Sequence[Any], bool]:
-    """Where cells hold whole intervals, their first halves; and whether they do."""
+    """Return where cells hold whole intervals, their first halves; and whether they do."""
     first = tidy(cells[0])
     span = SPAN if SPAN.search(first) else re.compile("-") if re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", first) else None
     if span is None:
@@ -55,7 +55,7 @@ def split_stamps(cells: Sequence[Any]) -> tuple[list[str], list[str]]:
 
 
 def parse_time(text: str) -> tuple[int, str]:
-    """Seconds since midnight, and the zone if one is written."""
+    """Return seconds since midnight, and the zone if one is written."""
     if not (match := TIME.fullmatch(text.lstrip("Tt_, -'"))):
         raise ValueError
     hour, minute, second = int(match[1]), int(match[2]), round(float((match[3] or "0").replace(",", ".")))
@@ -88,7 +88,7 @@ def _date_parts(text: str) -> tuple[int | None, int, int, bool]:
 def day_numbers(
     table: Table, codes: Array, parts: list[tuple[int | None, int, int, bool]], year: int | None, day_first: bool | None
 ) -> Array:
-    """Days since 1970. Day or month first is settled by which reading gives real dates, or else consecutive days."""
+    """Return days since 1970. Day or month first is settled by which reading gives real dates, or else consecutive days."""
     if year is None and any(part[0] is None for part in parts):
         raise NoYear(f"{table.source}: the dates have no year. Pass year=2023, or the year that they belong to.")
     readings, errors = {}, []

@@ -36,8 +36,10 @@ def _is_japanese(data: bytes) -> bool:
 
 
 def to_utf8(data: bytes, where: str) -> bytes:
-    """Text as UTF-8 without a mark. Unmarked text that is neither UTF-8 nor UTF-16 is taken for Windows-1252,
-    unless it reads as Japanese in Shift-JIS."""
+    """Return text as UTF-8 without a mark.
+
+    Unmarked text that is neither UTF-8 nor UTF-16 is taken for Windows-1252, unless it reads as Japanese in Shift-
+    JIS."""
     encoding, start = next((name for mark, name in MARKS.items() if data.startswith(mark)), None), data[:400]
     if encoding is None and start.count(0) > len(start) // 3:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -62,7 +64,9 @@ def to_utf8(data: bytes, where: str) -> bytes:
 
 
 def _read(stream: Any, where: str) -> bytes:
-    """Measure first and keep nothing, so that a small archive of something vast is refused without filling memory."""
+    """Read a file's bytes.
+
+    Measure first and keep nothing, so that a small archive of something vast is refused without filling memory."""
     size = rows = 0
     while chunk := stream.read(1 << 23):
         size, rows = size + len(chunk), rows + chunk.count(b"\n")
@@ -93,7 +97,7 @@ def contents(path: Path) -> Iterator[tuple[str, str, bytes]]:
 
 
 def _members(path: Path, archive: zipfile.ZipFile, outer: int = 0) -> Iterator[tuple[str, str, bytes]]:
-    """`outer` is what has been unpacked of a zip that holds this one."""
+    """List the files in a zip. `outer` is what has been unpacked of a zip that holds this one."""
     unpacked = outer + sum(member.file_size for member in archive.infolist())
     check_size(path, unpacked)
     if "xl/workbook.xml" in archive.namelist() and not outer:

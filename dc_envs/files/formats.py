@@ -42,7 +42,7 @@ def _top_lines(data: bytes) -> list[bytes]:
 
 
 def _from_text(source: str, data: bytes) -> Mapping[str, Table | None]:
-    """By name, where a file holds several tables."""
+    """Read text into tables, by name, where a file holds several tables."""
     data = to_utf8(data, source).rstrip()
     known = in_known_format(source, data)
     return {"": _from_delimited(source, data)} if known is None else known
@@ -128,7 +128,7 @@ def _from_parquet(source: str, data: bytes) -> Table:
 
 
 def _tables_in(source: Any) -> dict[str, Table]:
-    """By the name of the sheet, or of the file in a zip."""
+    """Read a file's tables, by the name of the sheet, or of the file in a zip."""
     parts: dict[str, Table | None] = {}
     if isinstance(source, pd.DataFrame | pd.Series):
         parts[""] = from_frame(pd.DataFrame(source))

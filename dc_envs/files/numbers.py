@@ -19,7 +19,7 @@ FORMS = {".": re.compile(_FORM.format(point=".", group=",")), ",": re.compile(_F
 
 
 def plain(cell: Any) -> str:
-    """Without currency signs and spaces, and with an accountant's (5) or 5- as -5."""
+    """Return numbers as text without currency signs and spaces, and with an accountant's (5) or 5- as -5."""
     text = bare_number(tidy(cell))
     return (
         "-" + text.strip("()-") if NUMBER.fullmatch(text) and (text[0] + text[-1] == "()" or text[-1] == "-") else text
@@ -51,7 +51,7 @@ def _decimal_mark(table: Table, name: str) -> str:
 
 
 def unit_in_cells(table: Table, name: str) -> Unit | None:
-    """If the cells carry their own units: what kind these are. `read_numbers` converts each."""
+    """Return the kind of unit that the cells carry, if they carry one. `read_numbers` converts each."""
     if table.frame[name].dtype.kind in "iuf":
         return None
     quantity = next(filter(is_quantity, map(tidy, table.sample(name))), None)
@@ -77,7 +77,7 @@ def _read_quantities(table: Table, name: str, decimal: str | None, kind: str) ->
 
 
 def read_numbers(table: Table, name: str, decimal: str | None = None) -> Array:
-    """NaN where a cell is empty or marked as missing."""
+    """Read cells as numbers, with naN where a cell is empty or marked as missing."""
     unit = unit_in_cells(table, name)
     return _read_quantities(table, name, decimal, unit.kind) if unit else _read_bare(table, name, decimal)
 

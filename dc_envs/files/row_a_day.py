@@ -36,7 +36,7 @@ class Intervals(NamedTuple):
 
 
 def _most_alike(matches: dict[str, re.Match[str] | None]) -> dict[str, re.Match[str]]:
-    """Those with the most common prefix."""
+    """Pick the names with the most common prefix."""
     found = {name: match for name, match in matches.items() if match}
     prefixes = Counter(match[1] for match in found.values())
     return {name: match for name, match in found.items() if match[1] == prefixes.most_common(1)[0][0]}
@@ -74,7 +74,8 @@ def _by_number(names: list[str]) -> Intervals | None:
 
 
 def _in_order(intervals: Intervals, unnamed: list[str]) -> Intervals:
-    """With the columns of a repeated hour right after that hour's own, and with those past the last name."""
+    """Order a day's columns, with the columns of a repeated hour right after that hour's own, and with those past the last
+    name."""
     names, starts, step = intervals
     is_repeat = pd.Series(starts).duplicated().to_numpy()
     place = np.where(is_repeat, starts[is_repeat].max(initial=0) + 1, starts)
@@ -116,7 +117,9 @@ def _place_changing_days(days: Array, local: Array, values: Array, is_real: Arra
 def as_long(
     table: Table, timezone: str | None, mark: str | None, year: int | None, day_first: bool | None, decimal: str | None
 ) -> Table | None:
-    """None if the table is not of this kind. The arguments are those of `read_series`."""
+    """Turn a table with a row a day into one with a row an interval, or return None if it is not of this kind.
+
+    The arguments are those of `read_series`."""
     names = list(table.frame)
     intervals = _by_clock(names, mark) or _by_number(names)
     if intervals is None:

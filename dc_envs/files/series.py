@@ -99,7 +99,7 @@ def aligned(parts: list[Reading]) -> tuple[Reading, list[tuple[slice, Array]]]:
 
 
 def _added(parts: list[Reading], source: str) -> Reading:
-    """Registers may take turns. An interval with fewer values than most have is missing."""
+    """Add up registers. Registers may take turns. An interval with fewer values than most have is missing."""
     if len(parts) == 1:
         return parts[0]
     kinds = {part.unit and part.unit.kind.replace("energy", "power") for part in parts}
@@ -264,7 +264,9 @@ def _is_sent_out(table: Table) -> bool:
 
 
 def read(source: Any, options: ReadOptions, kinds: Collection[str] | None = None) -> Reading:
-    """As `read_series`, without warnings. `kinds` are the kinds of unit that suit the series, if its use is known."""
+    """Read a series as `read_series`, without warnings.
+
+    `kinds` are the kinds of unit that suit the series, if its use is known."""
     columns = [] if options.column is None else _as_list(options.column, "`column`")
     where = {name: _as_list(value, "`where`") for name, value in (options.where or {}).items()}
     whole = read_table(source, [*where, *columns], where.get("sheet"))

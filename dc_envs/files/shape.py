@@ -14,7 +14,7 @@ RUN = 3  # data rows that show a header to be real
 
 
 def _anchor(kinds: list[str]) -> Anchor | None:
-    """What marks a row as data: the column of its first date, or else of the first of several numbers."""
+    """Find what marks a row as data: the column of its first date, or else of the first of several numbers."""
     dates = [(k, "date") for k, found in enumerate(kinds) if found.startswith("date")]
     numbers = [(k, found) for k, found in enumerate(kinds) if found == "number"]
     return dates[0] if dates else numbers[0] if len(numbers) > 1 else None

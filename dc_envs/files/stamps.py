@@ -90,7 +90,7 @@ def part_columns(table: Table) -> dict[str, str]:
 
 
 def _best(table: Table, names: list[str]) -> str:
-    """Of several time columns: not an aside, then a start before an end, then one whose zone is known."""
+    """Pick one of several time columns: not an aside, then a start before an end, then one whose zone is known."""
 
     def rank(name: str) -> tuple[bool, ...]:
         sample, own = table.sample(name), words(name)
@@ -112,7 +112,7 @@ def _whole(table: Table, name: str) -> Array:
 
 
 def _numeric_stamps(table: Table, name: str) -> Stamps | None:
-    """Unix times, yyyymmdd with or without hhmm, and spreadsheets' day counts."""
+    """Read Unix times, yyyymmdd with or without hhmm, and spreadsheets' day counts."""
     values = pd.to_numeric(table.frame[name], errors="coerce").to_numpy(float)
     if not np.isfinite(values).all():
         return None
@@ -176,7 +176,7 @@ def _add_clock(table: Table, stamps: Stamps, cells: Any) -> None:
 
 
 def _add_hours(table: Table, stamps: Stamps, parts: dict[str, str], declared: bool | None) -> None:
-    """Numbered hours or periods: from 0 they start, and from 1 they end. 2*, 2X and 2B are the repeated hour."""
+    """Add numbered hours or periods: from 0 they start, and from 1 they end. 2*, 2X and 2B are the repeated hour."""
 
     def parse(text: str) -> tuple[int, bool]:
         if not (match := re.fullmatch(r"(?:he|h)? ?(\d{1,3})(?:\.0)? ?([*xab]?)( ?- ?\d+)?", text.lower())):
@@ -226,7 +226,7 @@ def time_columns(table: Table) -> list[str]:
 
 
 def read_stamps(table: Table, mark: str | None, year: int | None, day_first: bool | None) -> Stamps:
-    """`mark` is "start" or "end" where the user has said which the times are."""
+    """Read a table's times. `mark` is "start" or "end" where the user has said which the times are."""
     parts = part_columns(table)
     stated = table.stated
     stamps, spans = _dated(table, parts, year, stated.day_first if day_first is None else day_first)

@@ -28,7 +28,7 @@ def _zone_in(note: str) -> str | int | None:
 
 
 def without_marks(frame: pd.DataFrame, marks: Collection[float]) -> pd.DataFrame:
-    """With empty cells where these numbers stood."""
+    """Return the table with empty cells where these numbers stood."""
     blanked = {}
     for name, cells in frame.items():
         marked = [cell for cell in cells.unique() if "99" in str(cell) and _number(cell) in marks]

@@ -49,7 +49,7 @@ class Table:
     noted_zone: str | int | None = None  # what the lines around it say of its times
 
     def at(self, position: int) -> str:
-        """Where a row is, for messages."""
+        """Say where a row is, for messages."""
         sheet = f", {self.frame['sheet'].iloc[position]}" if "sheet" in self.frame else ""
         return f"{self.source}{sheet}, {'line' if self.separator else 'row'} {self.frame.index[position]}"
 
@@ -88,7 +88,7 @@ class Table:
         return set(names) <= set(self.frame.columns)
 
     def spelt(self, *names: str) -> "Table":
-        """With these names for the columns that differ from them only in case, spaces or underscores."""
+        """Return the table with these names for the columns that differ from them only in case, spaces or underscores."""
         spellings = {_letters(name): name for name in names if name not in self.frame}
         changes = {name: spellings.pop(_letters(name)) for name in self.frame if _letters(name) in spellings}
         return replace(self, frame=self.frame.rename(columns=changes)) if changes else self
@@ -113,7 +113,7 @@ def _letters(name: str) -> str:
 
 
 def distinct(names: list[str]) -> list[str]:
-    """Names for columns that have none, and numbers for those that share one."""
+    """Make names for columns that have none, and numbers for those that share one."""
     seen, result = Counter[str](), []
     for k, name in enumerate(names):
         name = name or f"column {k + 1}"

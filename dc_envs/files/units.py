@@ -57,7 +57,7 @@ def _is_part(token: str) -> bool:
 
 
 def unit_in_cell(symbol: str) -> Unit:
-    """As monitoring tools write it after a number, where mW is a milliwatt."""
+    """Read a unit as monitoring tools write it after a number, where mW is a milliwatt."""
     if symbol.startswith("m"):
         return Unit("energy" if symbol.endswith("h") else "power", 1e-6)
     return find_unit(symbol) or weather_unit(symbol, None) or Unit("percent", 1.0)

@@ -43,7 +43,7 @@ def zone_named(name: str) -> ZoneInfo:
 
 
 def offset_of(text: str) -> int:
-    """Seconds ahead of UTC."""
+    """Return seconds ahead of UTC."""
     if text.upper() in HOURS_AHEAD:
         return 3600 * HOURS_AHEAD[text.upper()]
     if not (match := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d{1,2}):?(\d\d)?", text.upper())) or int(match[2]) > 14:
@@ -104,7 +104,7 @@ def header_zone(header: str) -> ZoneInfo | int | None:
 
 
 def _second_pass(table: Table, stamps: Stamps, local: Array, repeated: Array, values: Array) -> Array:
-    """Which of the rows `repeated`, whose times occur twice on the clock, come after the change."""
+    """Tell which of the rows `repeated`, whose times occur twice on the clock, come after the change."""
     if stamps.second is not None:
         return stamps.second[repeated]
     for name in table.kinds:
@@ -127,7 +127,7 @@ def _second_pass(table: Table, stamps: Stamps, local: Array, repeated: Array, va
 
 
 def _localise(table: Table, stamps: Stamps, zone: ZoneInfo, values: Array, nudge: int) -> tuple[Array, Array]:
-    """Offsets for the times `nudge` seconds earlier, and which rows exist at all."""
+    """Return offsets for the times `nudge` seconds earlier, and which rows exist at all."""
     local = stamps.local - nudge
 
     def offsets(seconds: Array, summer: bool) -> tuple[Array, Any]:

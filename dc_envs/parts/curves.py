@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 def convex_corners(points: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Points in order of x, less those that lie above a line between two others."""
+    """Return points in order of x, less those that lie above a line between two others."""
     corners: list[tuple[float, float]] = []
     for x, y in points:
         while len(corners) > 1:

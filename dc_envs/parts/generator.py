@@ -143,7 +143,7 @@ class Generator(Part):
 def output_for(
     generators: GeneratorTables, j: int, env: Slot, hours: float, wanted_kw: float, is_outage: bool
 ) -> float:
-    """What generator `j` gives if so much is wanted of it."""
+    """Return what generator `j` gives if so much is wanted of it."""
     engine, used = generators.engines[j], named(env.state, generators.at[j].state).hours_used
     may_run = is_outage or used + hours <= engine.hours_per_year + 1e-9
     return (

@@ -54,7 +54,7 @@ class Store(Protocol):
         """Whether discharging into nothing pays, if it can then charge at this price."""
 
     def gains_from_waste(self, price: Array) -> Array:
-        """By step, whether a plain program would want to burn energy in it at this price."""
+        """Return, by step, whether a plain program would want to burn energy in it at this price."""
 
     def add_switches(self, binary: Array | bool = False) -> tuple[Array, Array]:
         """Variables that say whether it charges, and whether it discharges. They exclude each other."""
@@ -93,7 +93,7 @@ class Horizon:
 
     @cached_property
     def mwh_per_kw(self) -> Numbers:
-        """Times a price per MWh, this is the weighted cost of a kW for a step."""
+        """The factor that turns a price per MWh into the weighted cost of a kW for a step."""
         return self.weight * self.outlook.hours / 1000
 
     @cached_property

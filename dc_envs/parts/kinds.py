@@ -38,7 +38,7 @@ class SiteContext(NamedTuple):
 
     @property
     def firm_share(self) -> float:
-        """Of the IT load, what cannot wait."""
+        """The share of the IT load that cannot wait."""
         return 1 - sum(part.deferrable_share for part in self.parts if isinstance(part, BacklogSettings))
 
 
@@ -86,7 +86,7 @@ def kind_of(settings: Settings) -> str:
 
 
 def in_order(parts: Sequence[Part]) -> list[Part]:
-    """Those that are of a site's kinds, in the order in which they act."""
+    """Return the parts that are of a site's kinds, in the order in which they act."""
     return [part for kind in ORDER for part in parts if isinstance(part, kind)]
 
 

@@ -35,7 +35,7 @@ class MarketTables(NamedTuple):
 
 @inlined
 def commitment_costs(committed_kw: float, wasted_kw: float, day_ahead: float) -> tuple[float, float]:
-    """For one hour: what the purchase costs, and what its waste does."""
+    """Return what one hour's purchase costs, and what its waste does."""
     return committed_kw * day_ahead * 1e-3, wasted_kw * max(day_ahead, 0.0) * 1e-3
 
 
@@ -84,7 +84,7 @@ def add_commitments(program: Program, used: Array, day_ahead: Array, most_kw: Ar
 
 
 class Market(Part):
-    """`most_kw` is the most that can be committed in each row."""
+    """The day-ahead market as a part. `most_kw` is the most that can be committed in each row."""
 
     def __init__(self, trace: Trace, most_kw: Array, scale_kw: float) -> None:
         self.rows = MarketRow.table(day_ahead=trace.get("day_ahead_price"), real_time=trace.get("price"), most=most_kw)

@@ -51,13 +51,13 @@ class Part:
 
     @classmethod
     def declaring(cls, fields: Fields) -> "Part":
-        """For what a problem keeps and reports itself."""
+        """Make a part for what a problem keeps and reports itself."""
         part = cls()
         part.fields = fields
         return part
 
     def caveats(self) -> list[str]:
-        """Where it departs from what the user asked for."""
+        """List where it departs from what the user asked for."""
         return []
 
     def state_to_report(self) -> dict[str, tuple[float, float]]:
@@ -69,11 +69,12 @@ class Part:
         return action
 
     def as_order(self, action: Array, info: Mapping[str, float]) -> dict[str, float]:
-        """What the equipment is told, from the part's entries of an action and the fields that its step then reported."""
+        """Return what the equipment is told, from the part's entries of an action and the fields that its step then
+        reported."""
         return dict(zip(self.fields.actions, action.clip(-1, 1).tolist()))
 
     def added_kw(self, info: Mapping[str, float]) -> float:
-        """What its action has added to the load in a step, unless it gives way to the connection by itself."""
+        """Return what its action has added to the load in a step, unless it gives way to the connection by itself."""
         return 0.0
 
     def begin(self, state: Array, envs: Array, rows: Array) -> None:

@@ -55,7 +55,9 @@ class ThrottleTables(NamedTuple):
 
 
 class Throttle(Part):
-    """It acts on a share `of_load` of the IT load: all of it, but for the work that a backlog can put off."""
+    """A cap on the GPUs' power.
+
+    It acts on a share `of_load` of the IT load: all of it, but for the work that a backlog can put off."""
 
     _runs_at_a_price = True
 
@@ -85,7 +87,7 @@ class Throttle(Part):
 
     @property
     def cost_per_mwh(self) -> Array:
-        """By piece, of the IT load that it cuts."""
+        """The cost of each piece, for a MWh of the IT load that it cuts."""
         return 1000 * self.pieces["loss"] * self.pieces["value_per_kwh"] / self.pieces["cut"].clip(1e-30)
 
     @property
@@ -144,7 +146,7 @@ def run_throttles(throttles: ThrottleTables, it_kw: float, env: Slot, signals: A
 
 @inlined
 def _next_piece(throttles: ThrottleTables, j: int, share: float) -> tuple[float, float]:
-    """Of the piece that a deeper cut would use: the cost of a kWh, and the share at its end. At the deepest, none."""
+    """Return the cost of a kWh on the piece that a deeper cut would use, and the share at its end. At the deepest, none."""
     end = 0.0
     for piece in throttles.pieces[j]:
         end += piece.width
@@ -155,7 +157,7 @@ def _next_piece(throttles: ThrottleTables, j: int, share: float) -> tuple[float,
 
 @inlined
 def cut_further(throttles: ThrottleTables, env: Slot, hours: float, it_kw: float, wanted_kw: float) -> float:
-    """After `run_throttles`, take up to so much more off the IT load, the cheapest work first. Returns the kW taken."""
+    """Take up to so much more off the IT load after `run_throttles`, the cheapest work first. Returns the kW taken."""
     taken_kw = 0.0
     while taken_kw < wanted_kw * (1 - 1e-12) and it_kw > 0:
         cheapest, least, end = 0, np.inf, 0.0

@@ -65,7 +65,7 @@ class BaseTask(Simulation[C]):
         return type(self)(config, self.trace[: self.timeline.trace_rows("test").start], splits, shared)
 
     def builder(self) -> Callable[..., Self]:
-        """What makes this task again, from its rows. It is small to send to another process."""
+        """Return what makes this task again, from its rows. It is small to send to another process."""
         return partial(type(self), self.config.model_copy(update={"traces": None}), self.trace, self.splits)
 
     @cached_property

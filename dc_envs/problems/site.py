@@ -181,14 +181,14 @@ def supply_kw(battery: BatteryTables, meter: MeterTables, env: Slot) -> float:
 
 @inlined
 def giving_kw(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, share: float) -> float:
-    """What battery `j` could give at this share of its rate, which is 0 or less."""
+    """Return what battery `j` could give at this share of its rate, which is 0 or less."""
     is_outage, hours = is_down(at_step(meter.connections, env.row)), meter.signals[env.row].hours
     return -battery_power(battery.cells[j], hours, level_of(battery, j, env), share, (-np.inf, 0.0), is_outage)
 
 
 @inlined
 def power_behind(battery: BatteryTables, j: int, meter: MeterTables, env: Slot, load_kw: float) -> float:
-    """Battery `j`'s power: what the action asks for, as far as the draw limit, the connection and its level allow.
+    """Return battery `j`'s power: what the action asks for, as far as the draw limit, the connection and its level allow.
 
     At a site that protects itself, it also gives what the limit needs beyond what later batteries are asked for."""
     cells, now = battery.cells[j], meter.signals[env.row]

@@ -79,7 +79,7 @@ class SitePlan:
 
     @classmethod
     def in_hindsight(cls, task: AnyMeteredTask, start: int, end: int, observed: Mapping[str, Array]) -> Self:
-        """For someone who knows these rows."""
+        """Make the plan for someone who knows these rows."""
         return cls(task, Horizon(task.meter.hindsight(start, end), exact=True), known(task, start, end, observed))
 
     @property
@@ -87,7 +87,7 @@ class SitePlan:
         return [store for store in self.horizon.stores if isinstance(store, BatteryPlan)]
 
     def actions(self, solution: Solution) -> Array:
-        """By step."""
+        """Return the actions that carry out a solution, by step."""
         actions = np.zeros((self.horizon.shape[-1], self.task.action_size))
         for part, ahead in self.by_part.items():
             for name, entry in zip(part.fields.actions, self.task.arrays.entries[part.fields]):
@@ -105,5 +105,5 @@ def known(task: AnyMeteredTask, start: int, end: int, observed: Mapping[str, Arr
 
 
 def first_observed(task: AnyMeteredTask, start: int) -> EnvView:
-    """As an episode that begins at this row finds the site."""
+    """Return the observation as an episode that begins at this row finds the site."""
     return EnvView(View(task.layout, Batch.over(task, np.array([[start, start + 1]])).observe()))

@@ -176,11 +176,11 @@ class Task(BaseTask[C]):
         return [part for part in self.parts if isinstance(part, Battery)]
 
     def doubts(self) -> list[str]:
-        """Signs that the data cannot be right."""
+        """Return signs that the data cannot be right."""
         return doubts_about(self.trace, self.timeline.trace_rows("test").start, *self.equipment_kw())
 
     def equipment_kw(self) -> tuple[float, float]:
-        """What the batteries can give and the site can export, against which the demand is checked."""
+        """Return what the batteries can give and the site can export, against which the demand is checked."""
         return sum(battery.discharge_kw for battery in self.batteries), 0.0
 
     @property

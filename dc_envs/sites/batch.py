@@ -33,7 +33,7 @@ def _draw_sites(clock: Array, which: Array, count: int, drawn: Array) -> None:
 
 
 def _shape_of(task: AnyTask) -> Hashable:
-    """Equal for tasks that can be of one family."""
+    """Return a key that is equal for tasks that can be of one family."""
     if task.direct.steps_in_python:
         return id(task)
     shapes = tuple((part.shape, part.dtype) for part in task.arrays.initial)
@@ -105,7 +105,7 @@ class SiteBatch(Batch):
         self.site_values = [place.site.values for place in self.places]
 
     def restart(self, which: Array, options: dict[str, Any] | None = None) -> None:
-        """As on a Batch. The option `site` gives values to keywords, in place of the drawn ones."""
+        """Begin new episodes, as on a Batch. The option `site` gives values to keywords, in place of the drawn ones."""
         options = dict(options or {})
         for name in options.keys() - {"site", "start"}:
             raise unknown("reset option", name, ["site", "start"])

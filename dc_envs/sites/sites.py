@@ -37,7 +37,9 @@ def _is_of_cells(path: str) -> bool:
 
 
 class SiteMaker:
-    """It reads each trace once. Sites that differ only in their batteries' cells share their tables by row."""
+    """The maker of an env's sites, which reads each trace once.
+
+    Sites that differ only in their batteries' cells share their tables by row."""
 
     def __init__(self, task_type: type[AnyTask], keywords: Mapping[str, Any]) -> None:
         self.task_type, self.keywords = task_type, dict(keywords)
@@ -57,7 +59,7 @@ class SiteMaker:
         return identity_of([others, states])
 
     def make(self, values: SiteValues, config: Config, keep: bool = True) -> Site:
-        """Unless it is to `keep` them, later sites cannot share this one's tables."""
+        """Make a site. Unless it is to `keep` them, later sites cannot share this one's tables."""
         key = self.tables_key(values, config)
         if first := self._first_with_tables.get(key):
             return Site(values, self.task_type(config, first.trace, first.splits, first.shared))
@@ -103,7 +105,9 @@ def check_fit(site: Site, first: Site) -> None:
 
 
 class Sites(Simulation[Config]):
-    """`pool` has the sites that episodes are drawn from. Their spaces are all the first's."""
+    """The sites of an env with `vary` or `test_sites`.
+
+    `pool` has the sites that episodes are drawn from. Their spaces are all the first's."""
 
     batch_type = SiteBatch
 
@@ -137,7 +141,7 @@ class Sites(Simulation[Config]):
 
     @property
     def scored(self) -> dict[str, Site]:
-        """By name: the test sites, or without any the pool's."""
+        """The sites that are scored, by name: the test sites, or without any the pool's."""
         sites = self.tested or self.pool
         return dict(zip(names_of([site.values for site in sites]), sites))
 
@@ -177,11 +181,11 @@ class Sites(Simulation[Config]):
         return type(self)(self.maker, pool, [])
 
     def builder(self) -> Callable[[], "Sites"]:
-        """As a task's, for the pool alone."""
+        """Return what makes the pool again, as a task's `builder` does."""
         return partial(_built, self.maker.task_type, [(task.builder(), id(task.shared)) for _, task in self.pool])
 
     def some(self, most: int) -> list[AnyTask]:
-        """Of the pool's tasks, with as many different traces as there are."""
+        """Pick some of the pool's tasks, with as many different traces as there are."""
         turns: Counter[int] = Counter()
         ranked = []
         for _, task in self.pool:
@@ -202,7 +206,7 @@ def _built(task_type: type[AnyTask], builders: list[tuple[Callable[[Shared], Any
 
 
 def site_values(maker: SiteMaker, variation: Variation) -> tuple[list[SiteValues], list[SiteValues]]:
-    """Those of the pool, and of the test sites. A range's ends must both be possible."""
+    """Return the values of the pool's sites, and those of the test sites. A range's ends must both be possible."""
     vary, tested = dict(variation.vary or {}), variation.test_sites or []
     lowest = {path: choices[0] for path, choices in vary.items()}
     highest = {path: choices.high for path, choices in vary.items() if isinstance(choices, Between)}
@@ -242,12 +246,12 @@ def task_or_sites(task_type: type[AnyTask], keywords: Mapping[str, Any]) -> AnyT
 
 
 def one_site(task: AnyTask | Sites, user: str) -> AnyTask:
-    """`user` names what needs that."""
+    """Return the task of an env with one site, and refuse one with many. `user` names what needs that."""
     if isinstance(task, Sites):
         raise InputError(ONE_SITE.format(user))
     return task
 
 
 def first_site(task: AnyTask | Sites) -> AnyTask:
-    """For what is the same at all sites: the spaces, and what each entry means."""
+    """Return the first site's task, for what is the same at all sites: the spaces, and what each entry means."""
     return task.first if isinstance(task, Sites) else task

@@ -32,7 +32,7 @@ class Between(NamedTuple):
     is_whole: bool = False
 
     def at(self, shares: Array) -> list[float]:
-        """Log-uniform if both ends are above zero."""
+        """Return the values at these shares of the range, log-uniform if both ends are above zero."""
         low, high = (self.low, self.high + 1) if self.is_whole else (self.low, self.high)
         values = low * (high / low) ** shares if low > 0 else low + (high - low) * shares
         return np.floor(values).astype(int).tolist() if self.is_whole else values.clip(low, high).tolist()
@@ -148,7 +148,7 @@ def _short(value: Any) -> str | None:
 
 
 def names_of(sites: Sequence[SiteValues]) -> list[str]:
-    """For tables: each site's trace, and its other values. Sites that this does not tell apart are numbered."""
+    """Name each site by its trace and its other values. Sites that this does not tell apart are numbered."""
     names = []
     for site in sites:
         shown = {path: text for path, value in site.items() if (text := _short(value)) is not None}

@@ -122,7 +122,7 @@ class DataCenterInterface(SiteInterface):
 
 
 class DataCenterV1Config(MeteredConfig, DataCenterConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
 
 class DataCenterV1Task(V1Task):

@@ -112,7 +112,7 @@ class DayAheadInterface(Interface):
 
 
 class DayAheadV1Config(EnergyConfig, DayAheadConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
 
 class DayAheadV1Task(V1Task):

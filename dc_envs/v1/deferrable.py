@@ -19,7 +19,7 @@ class DeferrableInterface(SiteInterface):
 
 
 class DeferrableV1Config(MeteredConfig, DeferrableConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
 
 class DeferrableV1Task(V1Task):

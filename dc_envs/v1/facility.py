@@ -22,7 +22,7 @@ class FacilityInterface(SiteInterface):
 
 
 class FacilityV1Config(MeteredConfig, FacilityConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
     def real_defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
         parts = dict(self.parts)

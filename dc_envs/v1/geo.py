@@ -44,7 +44,7 @@ GAIN = bids.USUAL_GAIN / 2  # the sites share one reward, so each one's trials a
 
 
 class CheapestPrice(Record):
-    """Prices are those of load at the cheapest site, with its transfer."""
+    """The price of load at the cheapest site in one row, with its transfer."""
 
     price: float
     centre: float
@@ -149,7 +149,7 @@ class GeoInterface(Interface):
         self.controls.append(Bold())
 
     def _outlook_at(self, site: int) -> tuple[Array, Array]:
-        """What its price was expected to be, and the coming hours'."""
+        """Return what a site's price was expected to be, and the coming hours'."""
         price, levy = self.task.signals["price"][:, site], self.task.signals["levy"][:, site]
         forecasts = [given for given in self.task.given_forecasts if (given.target, given.site) == ("price", site)]
         return expected_prices(self.task.trace, self.task.config, price, levy, None, forecasts)
@@ -178,7 +178,7 @@ class GeoInterface(Interface):
 
 
 class GeoV1Config(EnergyConfig, GeoConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
 
 class GeoV1Task(V1Task):

@@ -110,7 +110,7 @@ class RoutingInterface(Interface):
 
 
 class RoutingV1Config(V1Config, RoutingConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
 
 class RoutingV1Task(V1Task):

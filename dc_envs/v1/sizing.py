@@ -66,7 +66,7 @@ class SizingInterface(Interface):
 
 
 class SizingV1Config(V1Config, SizingConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
 
 class SizingV1Task(V1Task):

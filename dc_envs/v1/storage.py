@@ -19,7 +19,7 @@ class StorageInterface(SiteInterface):
 
 
 class StorageV1Config(MeteredConfig, StorageConfig):
-    """Those of -v0, and those of every -v1."""
+    """The keywords of -v0, with those that every -v1 adds."""
 
 
 class StorageV1Task(V1Task):

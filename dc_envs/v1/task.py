@@ -95,7 +95,7 @@ class V1Task(BaseTask[Any]):
         self.members = None if self.config.direct_control else self.interface.members
 
     def _kept_fields(self) -> list[str]:
-        """Of -v0's observation."""
+        """List the fields that are kept of -v0's observation."""
         fields = self.direct.layout.fields
         if self.config.observation == "full":
             return list(fields)
@@ -127,7 +127,9 @@ class V1Task(BaseTask[Any]):
 
     @cached_property
     def baseline_reward(self) -> Array:
-        """By row, the reward of a yardstick: mostly the zero action. It is taken off every reward, and most luck with it."""
+        """The reward of a yardstick by row, which is mostly the zero action's.
+
+        It is taken off every reward, and most luck with it."""
         if self.interface.baseline_reward is not None:
             return self.interface.baseline_reward
         rows = self.splits["all"]

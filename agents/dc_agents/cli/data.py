@@ -10,7 +10,9 @@ from dc_agents.cli.terminal import console, errors
 
 
 def _values(text: str) -> list[str]:
-    """As in YAML, `[a, b]` is a list and quotes are taken off. Anything else is one value, just as it is written."""
+    """Parse a flag's value.
+
+    As in YAML, `[a, b]` is a list and quotes are taken off. Anything else is one value, just as it is written."""
     import yaml
 
     is_list = text.startswith("[") and text.endswith("]") and "," in text
@@ -22,7 +24,7 @@ def _values(text: str) -> list[str]:
 
 
 def sources_from(files: list[str], settings: list[str]) -> dict[str, Any]:
-    """`price=a.csv`, once for each file, and `price.unit=ct/kWh` or `price.where.Zone=N.Y.C.`."""
+    """Parse flags such as `price=a.csv`, `price.unit=ct/kWh` and `price.where.Zone=N.Y.C.` into sources."""
     from dc_envs.errors import unknown
     from dc_envs.files.yaml_text import assignments, parse_yaml
 

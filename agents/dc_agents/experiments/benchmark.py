@@ -28,14 +28,16 @@ ALL_BASELINES = "baselines"  # in a list of policies: each task's own
 
 
 def _names_of(task: str) -> set[str]:
-    """Its own, its first word, and its version."""
+    """List the names that choose a task: its own, its first word, and its version."""
     version = V1 if task.endswith(V1) else ""
     return {task.lower(), task.lower().partition("-")[0] + version, version.lstrip("-") or "v0"}
 
 
 def chosen_tasks(names: Sequence[str]) -> list[str]:
-    """By their names or ids, in any case. `Storage` stands for all -v0 tasks whose names begin so, `Storage-v1` for
-    those of -v1, and `v1` for all of that version."""
+    """Choose tasks by their names or ids, in any case.
+
+    `Storage` stands for all -v0 tasks whose names begin so, `Storage-v1` for those of -v1, and `v1` for all of that
+    version."""
     chosen = set()
     for name in names or ["v0"]:
         plain = name.lower().removeprefix("dc_envs/").removesuffix("-v0")

@@ -22,11 +22,11 @@ class _Announcer(event.Listener):
         self.has_spoken = True
 
     def on_end(self, _: object) -> None:
-        """Nothing more is said."""
+        """Do nothing when compiling ends."""
 
 
 def compile_dynamics(task: AnyTask, progress: Progress) -> None:
-    """Once, before the workers would each do it."""
+    """Compile the kernels once, before the workers would each do it."""
     with event.install_listener("numba:compile", _Announcer(progress)):
         Batch(task, 1).observe()
 

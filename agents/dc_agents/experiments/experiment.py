@@ -49,7 +49,7 @@ class Experiment(Settings):
     @field_validator("env")
     @classmethod
     def _spell_out_tariff(cls, env: dict[str, Any]) -> dict[str, Any]:
-        """So that `--set` reaches an example's rates, and a run's folder keeps them."""
+        """Expand an example tariff's name, so that `--set` reaches an example's rates, and a run's folder keeps them."""
         return env | {"tariff": example(env["tariff"])} if names_an_example(env.get("tariff")) else env
 
     @property
@@ -129,7 +129,7 @@ def _with_files_from(keywords: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def anchored(traces: Any, folder: Path) -> Any:
-    """`traces` with its relative paths taken from `folder`."""
+    """Return `traces` with its relative paths taken from `folder`."""
     if isinstance(traces, str) and not traces.startswith(PREFIX):
         return str((folder / Path(traces).expanduser()).resolve())
     if isinstance(traces, dict):

@@ -74,7 +74,9 @@ def identity(config: Any) -> Any:
 
 
 def has_other_code(earlier: dict[str, Any], now: dict[str, Any]) -> bool:
-    """Of two configs with one identity. A folder that did not record its code is taken on trust."""
+    """Tell whether two configs with one identity had different code of the user's.
+
+    A folder that did not record its code is taken on trust."""
     then = earlier["provenance"].get(CODE_KEY)
     if then is not None and then != now["provenance"].get(CODE_KEY):
         return True

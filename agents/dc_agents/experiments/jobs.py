@@ -52,7 +52,9 @@ class JobResult(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """Call it to do the work. It writes no result itself, since it may run on another machine."""
+    """One policy with one seed, to be called in a worker.
+
+    It writes no result itself, since it may run on another machine."""
 
     handle: TaskHandle
     name: str
@@ -105,7 +107,7 @@ class Job:
 
 
 def savings_curve(task: AnyTask | Sites, agent: Agent) -> list[tuple[int, float]]:
-    """At each checkpoint, what the agent saved on the validation split."""
+    """Return what the agent saved on the validation split at each checkpoint."""
     idle_cost = sum(validation_cost(site, build("idle", site)) for site in validation_sites(task))
     return [(steps, idle_cost - cost) for steps, cost in agent.curve]
 

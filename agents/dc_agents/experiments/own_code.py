@@ -56,7 +56,7 @@ def _collect(name: str, sources: dict[str, bytes], even_if_installed: bool) -> N
 
 
 def code_hash(task: AnyTask, entries: Iterable[Recipe | Baseline]) -> dict[str, str]:
-    """As an entry of a run's provenance; none if the run has no code of the user's."""
+    """Hash the user's code, as an entry of a run's provenance; none if the run has no code of the user's."""
     sources: dict[str, bytes] = {}
     for kind in _classes(task, entries):
         _collect(kind.__module__, sources, issubclass(kind, Part | Policy))

@@ -50,7 +50,7 @@ def _battery_of(task: AnyMeteredTask) -> BatterySettings:
 
 
 def _sizes(task: AnyMeteredTask, capacities: Sequence[float], powers: Sequence[float]) -> list[Size]:
-    """By default, round numbers in proportion to the site's peak load before the test."""
+    """List the sizes to try: by default, round numbers in proportion to the site's peak load before the test."""
     past = task.signals[: task.splits["test"].start]
     peak_kw = float(np.quantile(past["demand"] - past["solar"], 0.999).clip(0)) + task.config.export_kw
     least_kw = float(f"{POWER_SHARES[0] * peak_kw:.1g}")
@@ -66,7 +66,7 @@ def _sizes(task: AnyMeteredTask, capacities: Sequence[float], powers: Sequence[f
 
 
 def _on_whole_periods(task: AnyMeteredTask) -> AnyMeteredTask:
-    """With a test that is one unbroken run, and that leaves out a last billing period if the trace cuts it short."""
+    """Return the task with one unbroken test run, less a last billing period that the trace cuts short."""
     task = task.replace(episode_steps=None)
     [(first, end)] = task.timeline.windows("test")
     periods, billing = task.timeline.periods, task.billing
@@ -103,7 +103,7 @@ def _with_keywords(experiment: Experiment, keywords: dict[str, Any]) -> Experime
 
 
 def _years(run: Run, policy: str, most_years: float) -> dict[str, Year]:
-    """For idle, the oracle and `policy`; none if one of them failed."""
+    """Return a Year for idle, the oracle and `policy`; none if one of them failed."""
     if run.failures:
         return {}
     board = run.scoreboard()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 class Progress:
-    """This one shows nothing; the command line has one that draws bars."""
+    """A display of progress that shows nothing. The command line has one that draws bars."""
 
     def say(self, text: str) -> None:
         """Show a line of text."""

@@ -33,14 +33,14 @@ def write_record(path: Path, columns: dict[str, int | slice], played: Played) ->
 
 
 def stored_shape(path: Path) -> tuple[int, ...]:
-    """Of its rows of `out`, without reading them."""
+    """Return the shape of its rows of `out`, without reading them."""
     with ZipFile(path) as record, record.open("outs.npy") as file:
         np.lib.format.read_magic(file)
         return np.lib.format.read_array_header_1_0(file)[0]
 
 
 def read_record(path: Path, task: AnyTask) -> Played:
-    """With the columns where `task` has them."""
+    """Read a job's record, with the columns where `task` has them."""
     columns = task.arrays.columns
     with np.load(path) as record:
         stored, facts = record["outs"], json.loads(str(record["facts"]))

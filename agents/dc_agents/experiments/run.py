@@ -95,7 +95,9 @@ class Run:
         only: Collection[str] = (),
         trained_in: str | None = None,
     ) -> None:
-        """`task` is the experiment's, if it has been made already. With `only`, no other policy is run. With
+        """Check an experiment and plan its jobs.
+
+        `task` is the experiment's, if it has been made already. With `only`, no other policy is run. With
         `trained_in`, it trains no agent, and plays those that the run at that prefix has."""
         self.trained_in = trained_in
         self.folder, self.prefix = folder, prefix
@@ -176,7 +178,7 @@ class Run:
 
     @property
     def parts(self) -> list["Run"]:
-        """Whatever has jobs."""
+        """The runs that have jobs."""
         return [self]
 
     def jobs_done(self) -> int:

@@ -46,7 +46,7 @@ def _train_and_play(run: AnyRun, name: str, train: Train, seed: int) -> None:
 def run_scripts(
     runs: Mapping[str, AnyRun], scripts: Mapping[str, Train], seeds: int, progress: Progress
 ) -> dict[str, Failure]:
-    """What has no record yet. Returns the failures, each of which is told at once."""
+    """Train and play the entries that have no record yet. Returns the failures, each of which is told at once."""
     left = [
         (task, name, seed)
         for task, name, seed in product(runs, scripts, range(seeds))

@@ -23,7 +23,7 @@ from dc_envs.sites.variation import Variation
 
 
 def _at_site(experiment: Experiment, site: Site) -> Experiment:
-    """For its report, which takes all other keywords from the site's task."""
+    """Return the experiment at one site, for its report, which takes all other keywords from the site's task."""
     varied = {path.partition(".")[0] for path in site.values} | Variation.model_fields.keys()
     env = {name: value for name, value in experiment.env.items() if name not in varied}
     return experiment.setting({"env": env | {name: value for name, value in site.values.items() if name == "traces"}})
@@ -34,7 +34,7 @@ def _folder_name(number: int, name: str) -> str:
 
 
 class SiteRun:
-    """It answers as a Run does."""
+    """A run over many sites, with the interface of a Run."""
 
     def __init__(
         self, experiment: Experiment, folder: Folder, modules: Sequence[str], prefix: str, sites: Sites

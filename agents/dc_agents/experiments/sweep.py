@@ -77,7 +77,7 @@ def _shared_setting(runs: list[AnyRun]) -> dict[str, str]:
 
 
 def _connection_study(table: pd.DataFrame, keys: list[str], runs: list[AnyRun]) -> Study | None:
-    """If the sweep is of the load on one connection with calls."""
+    """Make the connection study, if the sweep is of the load on one connection with calls."""
     if LOAD not in keys or any(key.startswith("env.calls") for key in keys) or not (table[LOAD] > 0).all():
         return None
     task = runs[0].handle.task()

@@ -8,7 +8,7 @@ from dc_envs.errors import InputError
 
 
 def picture_beside(table: Path) -> Path:
-    """Where a new table's picture goes. Neither file may exist yet."""
+    """Return where a new table's picture goes. Neither file may exist yet."""
     if not table.name.endswith((".csv", ".csv.gz")):
         raise InputError(f"--out must end in .csv or .csv.gz, got {table}.")
     picture = table.with_name(table.name.removesuffix(".gz")).with_suffix(".png")

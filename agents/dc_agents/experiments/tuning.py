@@ -55,7 +55,7 @@ def listed(recipe: Recipe) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Trial:
-    """Call it for a recipe's least validation cost."""
+    """One trial of a search. Calling it returns the recipe's least validation cost."""
 
     handle: TaskHandle
     recipe: Recipe

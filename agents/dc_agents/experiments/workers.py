@@ -41,7 +41,7 @@ class Workers:
     ray: str | None = None  # a cluster's address, "auto", or "local" to start one
 
     def map(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-        """Pairs of a job's index and its result, which is a Failure if it raised or its process died."""
+        """Yield pairs of a job's index and its result, which is a Failure if it raised or its process died."""
         count = min(self.count or joblib.cpu_count(), len(jobs))
         if self.ray and jobs:
             yield from self._on_ray(jobs)

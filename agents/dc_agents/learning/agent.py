@@ -143,6 +143,8 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
 
 
 def ready_for(agent: Agent, env: Any) -> Agent:
-    """For that env's observations. At many sites, one that reads others can be played by `compare` alone."""
+    """Prepare an agent for that env's observations.
+
+    At many sites, one that reads others can be played by `compare` alone."""
     is_for_compare = isinstance(task_or_sites_of(env), Sites)
     return agent if is_for_compare else cast(Agent, for_env(agent, batches_of(env)))

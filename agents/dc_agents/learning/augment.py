@@ -36,7 +36,8 @@ def augmented(train: Trace, kinds: Sequence[str], seed: int) -> Trace:
     prices = [name for name in by_block if "price" in name]
 
     def rescale() -> dict[str, Array]:
-        """Another price level, and for each block another size of swing around its mean; and busier or quieter days."""
+        """Give the rows another price level, and for each block another size of swing around its mean; and busier or quieter
+        days."""
         level, swing = rng.lognormal(0, 0.3), rng.lognormal(0, 0.3, (blocks, 1))
         means = {name: by_block[name].mean(axis=1, keepdims=True) for name in prices}
         changed = {name: level * (mean + swing * (by_block[name] - mean)) for name, mean in means.items()}
@@ -45,7 +46,7 @@ def augmented(train: Trace, kinds: Sequence[str], seed: int) -> Trace:
         return changed | {name: factor * values for name, values in arrivals.items()}
 
     def shuffle() -> dict[str, Array]:
-        """Blocks in another order: one order for all prices, and one for each other column."""
+        """Put the blocks in another order: one order for all prices, and one for each other column."""
         shared = rng.permutation(blocks)
         return {name: v[shared if name in prices else rng.permutation(blocks)] for name, v in by_block.items()}
 

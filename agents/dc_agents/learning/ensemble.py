@@ -22,7 +22,9 @@ def standardised(weights: dict[str, Array], x: Array) -> Array:
 
 
 def correction(weights: dict[str, Array], x: Array) -> Array:
-    """`weights` holds the layers as arrays of shape (networks, inputs, outputs), and the input scaling."""
+    """Return the ensemble's mean output.
+
+    `weights` holds the layers as arrays of shape (networks, inputs, outputs), and the input scaling."""
     hidden = standardised(weights, x)
     for layer in "01":
         hidden = np.maximum(hidden @ weights[f"w{layer}"] + weights[f"b{layer}"], 0)

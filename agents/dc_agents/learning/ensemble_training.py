@@ -41,7 +41,7 @@ class Trainer:
             self.optimiser.step()
 
     def weights(self, factor: float, outputs: int | None = None) -> dict[str, Array]:
-        """For `correction`, which then gives the first `outputs` times `factor`."""
+        """Return the weights for `correction`, which then gives the first `outputs` times `factor`."""
         layers = {name: values.detach().numpy().copy() for name, values in self.layers.items()}
         last = {name: np.float32(factor) * layers[name][..., :outputs] for name in ("w2", "b2")}
         return self.scaling | layers | last

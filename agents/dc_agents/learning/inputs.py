@@ -20,7 +20,7 @@ SHARED = -1  # the owner of an input that describes no one entry of the action
 
 
 def shown_columns(layout: Layout, hide: list[str]) -> Array:
-    """Which entries of an observation are left when the fields that match a pattern in `hide` are taken out."""
+    """Mark which entries of an observation are left when the fields that match a pattern in `hide` are taken out."""
     shown = np.ones(layout.size, bool)
     for pattern in hide:
         if not (names := fnmatch.filter(layout.fields, pattern)) and "*" not in pattern:
@@ -38,7 +38,9 @@ class Encoded(NamedTuple):
 
 
 class Adapter:
-    """`encode` turns observations into a model's inputs, and `decode` turns its outputs into the env's actions."""
+    """The mapping between an env and a model.
+
+    `encode` turns observations into a model's inputs, and `decode` turns its outputs into the env's actions."""
 
     def __init__(self, task: AnyTask, recipe: ModelRecipe) -> None:
         self.task, self.recipe = task, recipe
@@ -75,7 +77,7 @@ class Adapter:
         return [*parts, "mpc's forecast"] if self.forecasts else parts
 
     def owners(self) -> Array:
-        """For each input, the entry of the action that it describes, or SHARED."""
+        """Return for each input, the entry of the action that it describes, or SHARED."""
         task = self.task
 
         def owners_of(field: str, size: int) -> Array:
@@ -95,7 +97,9 @@ class Adapter:
         return np.concatenate(parts)
 
     def from_the_past(self) -> Array:
-        """For each input, whether it is part of a history or a trailing mean. By these a network can tell training days apart."""
+        """Return for each input, whether it is part of a history or a trailing mean.
+
+        By these a network can tell training days apart."""
         is_past = np.zeros(self.task.layout.size, bool)
         for name, at in self.task.layout.slices.items():
             is_past[at] = name.endswith("_history") or name in ("reference_price", "price_spread")

@@ -53,11 +53,11 @@ class Learner(Policy[AnyTask], ABC, Generic[R]):
     @classmethod
     @abstractmethod
     def describe(cls, recipe: R) -> str:
-        """What an agent of this recipe is, in words that can follow "it is"."""
+        """Return what an agent of this recipe is, in words that can follow "it is"."""
 
     @classmethod
     def seen_in_training(cls, recipe: R, config: Config) -> list[str]:
-        """What it is shown of the training split beside its own observations, in words."""
+        """Return what it is shown of the training split beside its own observations, in words."""
         return recipe.seen_in_training(config)
 
     @classmethod
@@ -74,7 +74,7 @@ class Learner(Policy[AnyTask], ABC, Generic[R]):
     @classmethod
     @abstractmethod
     def suggest(cls, recipe: R, search: Search) -> dict[str, Any]:
-        """Hyperparameters to try in place of the recipe's."""
+        """Suggest hyperparameters to try in place of the recipe's."""
 
     @abstractmethod
     def train(self, seed: int, checkpoint: Checkpoint) -> None:

@@ -32,8 +32,10 @@ class LinearSettings(Settings):
 
 
 class LinearModel:
-    """`owners` gives the action that each input belongs to. If any has one, all actions use the same weights, each on its
-    own inputs and the shared ones. `weights["linear"]` may have a leading axis, with a candidate for each env."""
+    """A linear map from inputs to actions.
+
+    `owners` gives the action that each input belongs to. If any has one, all actions use the same weights, each on
+    its own inputs and the shared ones. `weights["linear"]` may have a leading axis, with a candidate for each env."""
 
     def __init__(self, owners: Array, actions: int) -> None:
         self.columns = np.array([np.flatnonzero((owners == k) | (owners == SHARED)) for k in range(actions)])

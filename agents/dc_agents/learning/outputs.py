@@ -41,6 +41,6 @@ class OutputShape:
         return self.middle + self.reach * beyond / (1 - self.dead_zone)
 
     def invert(self, actions: Array) -> Array:
-        """As far as the outputs' range allows."""
+        """Undo `apply`, as far as the outputs' range allows."""
         beyond = ((actions - self.middle) / self.reach).clip(-1, 1) * (1 - self.dead_zone)
         return beyond + self.dead_zone * np.sign(beyond)

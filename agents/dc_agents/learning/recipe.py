@@ -12,7 +12,7 @@ Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class Recipe(Settings):
-    """What every learner takes. Make one with `learners.parse_recipe`."""
+    """The keys that every learner takes. Make one with `learners.parse_recipe`."""
 
     algorithm: str
     steps: NonNegativeInt = 100_000
@@ -20,7 +20,7 @@ class Recipe(Settings):
 
     @property
     def baselines(self) -> list[str]:
-        """Those that it names."""
+        """The baselines that it names."""
         return []
 
     def needs_fields_of_v0(self, layout: Layout) -> bool:
@@ -28,12 +28,12 @@ class Recipe(Settings):
         return False
 
     def seen_in_training(self, config: Config) -> list[str]:
-        """What the agent is shown of the training split beside its own observations, in words."""
+        """List what the agent is shown of the training split beside its own observations, in words."""
         return []
 
 
 class ModelRecipe(Recipe):
-    """For a model that learns by playing episodes: which it plays, what it sees of them, and what its outputs mean."""
+    """The keys for a model that learns by playing episodes: which it plays, what it sees of them, and what its outputs mean."""
 
     n_envs: PositiveInt = 16
     episode_steps: PositiveInt | None = None  # in training; by default the env's, and a week at most
@@ -71,7 +71,7 @@ class ModelRecipe(Recipe):
 
 
 class SB3Recipe(ModelRecipe):
-    """For algorithms with SB3's interface."""
+    """The keys for algorithms with SB3's interface."""
 
     policy: str | None = None  # SB3's name for one, or module:Class; by default the algorithm's MLP
     actions: Annotated[int, Field(ge=3)] | None = None  # train on Discrete(actions); DQN takes 5 unless told
@@ -94,7 +94,7 @@ class SB3Recipe(ModelRecipe):
 
     @property
     def group_size(self) -> int:
-        """`replicas`, or fewer if the envs do not divide into such groups."""
+        """The number of envs in a group: `replicas`, or fewer if the envs do not divide into such groups."""
         return math.gcd(self.replicas, self.n_envs)
 
     def seen_in_training(self, config: Config) -> list[str]:

@@ -11,7 +11,7 @@ from dc_envs.problems.task import AnyTask
 
 
 class Residuals:
-    """For actions that are shares of a range."""
+    """The units of a correction for actions that are shares of a range."""
 
     inputs = 1  # how many arrays `context` gives
 
@@ -29,16 +29,16 @@ class Residuals:
         return units.clip(-1, 1)
 
     def unchanged(self, seen: View) -> Array:
-        """In these units, the action that leaves things as they are."""
+        """Return the action that leaves things as they are, in these units."""
         raise InputError(f"`incremental` is for ServerSizing-v0, and this is {self.problem}. Drop it.")
 
     def context(self, seen: View, base: Array) -> list[Array]:
-        """Arrays of the shape of the baseline's action `base`."""
+        """Return further inputs: arrays of the shape of the baseline's action `base`."""
         return [base]
 
 
 class ServerResiduals(Residuals):
-    """For numbers of servers."""
+    """The units of a correction for numbers of servers."""
 
     inputs = 5
 
@@ -50,7 +50,8 @@ class ServerResiduals(Residuals):
         return field.startswith(("servers", "utilisation", "queue_length", "arrival_"))
 
     def to_units(self, seen: View, actions: Array) -> Array:
-        """Servers above the offered load, in units of the square root of that load plus one (square-root staffing).
+        """Convert actions to servers above the offered load, in units of the square root of that load plus one (square-root
+        staffing).
 
         A correction then moves about one server in a small pool, where a share of the action's range is rounded away."""
         loads = self.fleet.offered_load(seen)
@@ -69,8 +70,8 @@ class ServerResiduals(Residuals):
         return np.where(on.any(axis=1, keepdims=True), (on - loads) / np.sqrt(1 + loads), usual)
 
     def context(self, seen: View, base: Array) -> list[Array]:
-        """Also how far the baseline is from the servers that are on and from an unrounded usual size, the backlog, and
-        the size of one server."""
+        """Return the baseline's action, and also how far the baseline is from the servers that are on and from an unrounded
+        usual size, the backlog, and the size of one server."""
         loads = self.fleet.offered_load(seen)
         one_server = 1 / np.sqrt(1 + loads)
         backlog = seen.queue_length * seen.servers * self.fleet.service_s / self.fleet.step_s

@@ -18,7 +18,7 @@ from dc_envs.unwrap import task_or_sites_of
 def train_agent(
     task: AnyTask | Sites, recipe: Recipe, seed: int, progress: Callable[[float], None] = lambda _: None
 ) -> Agent:
-    """`progress` is told the share of the work that is done."""
+    """Train an agent, and keep its best checkpoint. `progress` is told the share of the work that is done."""
     check_before_training(recipe, task)
     first = form_to_learn(recipe, first_site(task))
     task = task.direct if first is not first_site(task) else task

@@ -32,8 +32,10 @@ from dc_envs.unwrap import task_of
 
 @dataclass(frozen=True)
 class Order:
-    """For one step. The inverter runs at `battery_kw`, as far as the draw stays under `grid_limit_kw` and the export
-    under `export_limit_kw`. To hold the first it may also discharge."""
+    """The orders for one step.
+
+    The inverter runs at `battery_kw`, as far as the draw stays under `grid_limit_kw` and the export under
+    `export_limit_kw`. To hold the first it may also discharge."""
 
     start: pd.Timestamp
     end: pd.Timestamp
@@ -49,7 +51,7 @@ class Order:
     )
 
     def as_dict(self) -> dict[str, Any]:
-        """In the types of JSON."""
+        """Return the order in the types of JSON."""
         times = {"start": self.start.isoformat(), "end": self.end.isoformat()}
         plan = None
         if self.plan is not None:
@@ -165,7 +167,7 @@ class Controller:
         return planner.told_of_limits(readings.limit_kw[readings.present : readings.limit_rows])
 
     def _first_row(self, readings: Readings) -> int:
-        """Earlier rows change nothing in the observation."""
+        """Return the first row that the order needs. Earlier rows change nothing in the observation."""
         task, days = self.task, usual_days(self.task)
         if task.billing:
             has_tiers = task.billing.has_energy_tiers or task.billing.demand_tiers.shape[2] > 1
@@ -176,7 +178,7 @@ class Controller:
         return max(readings.present - days * task.steps_a_day, 0)
 
     def _task_over(self, readings: Readings) -> AnyMeteredTask:
-        """Only the present row and later ones are observed."""
+        """Make a task over the readings. Only the present row and later ones are observed."""
         end = len(readings.trace)
         splits = dict(
             train=range(end), validation=range(end, end), test=range(end, end), all=range(readings.present, end)

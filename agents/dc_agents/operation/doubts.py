@@ -125,7 +125,9 @@ class Doubts:
         self.expected = {name: Expected(name, values, task) for name, values in _usual(task).items()}
 
     def mended(self, readings: Trace) -> Trace:
-        """In place of a value that is left out stands the one before it."""
+        """Check the readings, and return them without impossible values.
+
+        In place of a value that is left out stands the one before it."""
         columns = dict(readings.columns)
         for name, values in readings.columns.items():
             if name not in self.expected or np.isnan(values).all():

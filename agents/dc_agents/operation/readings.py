@@ -43,7 +43,7 @@ class Readings(NamedTuple):
         return Readings(self.trace[row:], finished, present, grid_kw, self.has_zone, self.limit_kw[row:], limit_rows)
 
     def time_of(self, row: int) -> pd.Timestamp:
-        """With its offset from UTC, if that is known and the caller uses such."""
+        """Return a row's start, with its offset from UTC, if that is known and the caller uses such."""
         wall = self.trace.wall[row]
         if self.trace.first_utc is None or not self.has_zone:
             return wall
@@ -52,7 +52,9 @@ class Readings(NamedTuple):
 
 
 def usual_days(task: AnyMeteredTask) -> int:
-    """In -v1 that spread marks the spikes, and a second one is taken without them."""
+    """Return how many days the price's spread looks back.
+
+    In -v1 that spread marks the spikes, and a second one is taken without them."""
     return USUAL_DAYS * (1 + task.config.version)
 
 
@@ -66,7 +68,7 @@ def days_that_matter(task: AnyMeteredTask) -> int:
 
 
 def _latest_rows(task: AnyMeteredTask, table: Any) -> Any:
-    """Of a long table that is in order of time, all that can matter. Rows may run ahead by a month."""
+    """Cut a long table that is in order of time down to the rows that can matter. Rows may run ahead by a month."""
     if not isinstance(table, pd.DataFrame):
         return table
     rows_ahead = MONTH_DAYS * task.steps_a_day
@@ -86,7 +88,9 @@ def _latest_rows(task: AnyMeteredTask, table: Any) -> Any:
 
 
 def _placed_in_time(trace: Trace, zone: str | None) -> Trace:
-    """Evenly spaced stamps without an offset are on the site's clock, which may change just after them."""
+    """Give stamps without an offset their place in UTC.
+
+    Evenly spaced stamps without an offset are on the site's clock, which may change just after them."""
     if zone is None or trace.first_utc is not None:
         return trace
     first = (
@@ -117,7 +121,7 @@ def _check_form(task: AnyMeteredTask, trace: Trace) -> None:
 
 
 def _columns(task: AnyMeteredTask, trace: Trace) -> dict[str, Array]:
-    """Those of the env's trace. What a keyword fixes, or nothing uses, need not be read."""
+    """Return the readings' columns that the env's trace has. What a keyword fixes, or nothing uses, need not be read."""
     known, config, columns = task.trace.columns, task.config, {}
     constants = {"demand": config.demand_kw, "carbon": None if config.carbon_price_per_tonne else 0.0}
     constants |= {OUTAGE: 0.0, "system_load": None if config.coincident_peak else 0.0}
@@ -179,7 +183,9 @@ def _longer(trace: Trace, rows: int, zone: str | None) -> pd.DatetimeIndex:
 
 
 def _filled(task: AnyMeteredTask, name: str, values: Array, wall: pd.DatetimeIndex, present: int) -> Array:
-    """What is known ahead repeats the day before where it is missing, and all else holds its last value."""
+    """Extend a column beyond the readings.
+
+    What is known ahead repeats the day before where it is missing, and all else holds its last value."""
     config, known = task.config, int(np.isfinite(values).sum())
     needed = present + 1 if "price" in name else 0
     is_published = name == "day_ahead_price" or (name == "price" and config.price_is_day_ahead)

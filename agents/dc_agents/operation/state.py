@@ -49,7 +49,9 @@ def set_stores(task: AnyMeteredTask, state: Array, given: Mapping[str, float], r
 
 
 def _segments(task: AnyMeteredTask, battery: Battery, level_kwh: float, readings: Readings) -> Array:
-    """From the battery's past, where the meter shows it. Otherwise the deepest are filled, which is cautious."""
+    """Work out each segment's content from the battery's past, where the meter shows it.
+
+    Otherwise the deepest are filled, which is cautious."""
     cells, past = battery.cells[0], slice(readings.finished)
     if readings.grid_kw is None or task.problem != "storage":
         return shallowest_filled(level_kwh, cells["capacity_kwh"], battery.segments)[::-1]
@@ -93,7 +95,7 @@ def _check_peaks(billing: Billing, peaks_kw: float | Sequence[float]) -> Array:
 def set_meter(
     task: AnyMeteredTask, state: Array, peaks_kw: float | Sequence[float] | None, readings: Readings, longer: Readings
 ) -> None:
-    """`longer` goes back as far as a ratchet remembers."""
+    """Set the meter's peaks and records from the readings. `longer` goes back as far as a ratchet remembers."""
     at, billing, system = task.meter.fields.at["state"][0], task.billing, task.system_peaks
     if system:
         holders = system.holders[readings.present]

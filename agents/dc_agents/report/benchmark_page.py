@@ -21,7 +21,7 @@ METHOD = (
 
 
 def as_text(value: object) -> str:
-    """On one line, and with nothing that Markdown would act on."""
+    """Return text on one line, and with nothing that Markdown would act on."""
     return re.sub(r"([|<>\\*`\[\]])", r"\\\1", " ".join(str(value).split()))
 
 
@@ -33,7 +33,7 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 class Results:
-    """`contenders` are the policies that are not built-in baselines."""
+    """A benchmark's results, ready to be written. `contenders` are the policies that are not built-in baselines."""
 
     def __init__(self, tasks: dict[str, TaskScores], hashes: Mapping[str, str], contenders: list[str]) -> None:
         self.tasks, self.hashes = tasks, hashes
@@ -45,7 +45,7 @@ class Results:
         self.overall = aggregate(tasks)
 
     def scores(self) -> pd.DataFrame:
-        """Tasks by policies, then the aggregates and the ends of their intervals."""
+        """Tabulate tasks by policies, then the aggregates and the ends of their intervals."""
         rows = {}
         for name, task in self.tasks.items():
             scores = task.summary["score"]

@@ -45,7 +45,7 @@ def remarks(board: Scoreboard) -> Iterator[str]:
 
 
 def totals(summary: pd.DataFrame) -> pd.DataFrame:
-    """What the calls cost each policy. An hour of lost work is that of all the GPUs that can be capped."""
+    """Tabulate what the calls cost each policy. An hour of lost work is that of all the GPUs that can be capped."""
     table = summary[~summary["is_bound"]][["policy", *(name for name in COLUMNS if name in summary)]]
     if "permit_used" in table:
         table = table.assign(permit_used=table["permit_used"].map("{:.0%}".format))

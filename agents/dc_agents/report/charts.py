@@ -97,7 +97,7 @@ class Drawing:
         self.times = pd.DatetimeIndex(self.task.timeline.stamp(np.arange(board.windows[0, 0], board.windows[-1, 1])))
 
     def stretch(self, days: int = 7) -> slice:
-        """Of the test split's stretches of this length, the one whose possible saving is the median."""
+        """Pick the stretch of the test split, of so many days, whose possible saving is the median."""
         length = min(days * self.task.steps_a_day, len(self.times))
         possible = (self.board.step_costs("idle") - self.board.step_costs(self.summary.index[0]))[0]
         totals = possible[: len(possible) // length * length].reshape(-1, length).sum(axis=1)

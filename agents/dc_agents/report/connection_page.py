@@ -67,7 +67,7 @@ class Study:
 
     @cached_property
     def largest(self) -> pd.DataFrame:
-        """For each design and policy that carries any load, the row of the largest."""
+        """The row of the largest load that each design and policy carries, if it carries any."""
         carried = self.rows[self.rows["is_carried"]]
         return carried.loc[carried.groupby(["design", "control"], sort=False)[LOAD].idxmax()]
 

@@ -39,7 +39,9 @@ def page(
     tested: Mapping[str, str] | None = None,
     policies: Mapping[str, str] | None = None,
 ) -> str:
-    """What was `tested` and the answer come first. `charts` may be lazy: it is drawn here, in the reports' style."""
+    """Render a page as HTML.
+
+    What was `tested` and the answer come first. `charts` may be lazy: it is drawn here, in the reports' style."""
     with styled():
         return _TEMPLATES.get_template("page.html").render(
             title=title,

@@ -33,7 +33,7 @@ class Size(NamedTuple):
 
 
 def _best(table: pd.DataFrame, column: str = "npv") -> tuple[Size, pd.Series]:
-    """Of the sizes that are a battery."""
+    """Return the best of the sizes that are a battery."""
     row = table.loc[table.loc[table["capacity_kwh"] > 0, column].idxmax()]
     return Size(row["capacity_kwh"], row["power_kw"]), row
 
@@ -66,7 +66,7 @@ def _beyond_cash(table: pd.DataFrame) -> str:
 
 
 def readable(table: pd.DataFrame, with_hindsight: bool = True) -> pd.DataFrame:
-    """Best first, with hindsight's figure in brackets beside each."""
+    """Format the table best first, with hindsight's figure in brackets beside each."""
     table = table.sort_values("npv", ascending=False, kind="stable")
     shown = table[list(Size._fields)].map("{:,g}".format).set_axis(["kWh", "kW"], axis=1)
     for column in filter(table.__contains__, FORMS):

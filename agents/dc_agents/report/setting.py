@@ -112,7 +112,7 @@ def _source(traces: Any) -> str:
 
 
 def what_was_tested(task: AnyTask, windows: Array, traces: Any) -> dict[str, str]:
-    """By heading. `traces` is the keyword as an experiment has it."""
+    """Describe the test by heading. `traces` is the keyword as an experiment has it."""
     first, end = windows[0, 0], windows[-1, 1]
     rows = slice(task.timeline.row_of(first), task.timeline.row_of(end))
     equipment = "; ".join(filter(None, (_equipment(task, part) for part in task.parts)))

@@ -23,7 +23,7 @@ METHOD = (
 
 
 def _rivals(summary: pd.DataFrame) -> list[str]:
-    """Best first."""
+    """List the policies other than idle and the oracle, best first."""
     return [name for name in means_in(summary)["policy"] if name not in ("idle", "oracle")]
 
 
@@ -93,7 +93,7 @@ def sites_page(
     tested: Mapping[str, str],
     lines: Mapping[str, str],
 ) -> str:
-    """`links` lead to the sites' own pages, and `lines` has a sentence on every policy."""
+    """Render the report. `links` lead to the sites' own pages, and `lines` has a sentence on every policy."""
     by_site = scores_by_site(summary)
     by_site.isetitem(0, [Link(name, links[name]) if name in links else name for name in by_site.iloc[:, 0]])
     more: dict[str, pd.DataFrame | str] = {

@@ -28,7 +28,7 @@ def heat_map(axis: Axes, rows: pd.DataFrame, down: str, across: str, measure: st
 
 
 def heat_maps(table: pd.DataFrame, keys: list[str]) -> Iterator[Chart]:
-    """For each policy and pair of settings; with one setting, policies go down the side."""
+    """Draw a heat map for each policy and pair of settings; with one setting, policies go down the side."""
     policies = [name for name in table["policy"].unique() if name not in ("idle", "oracle", "constant")] or ["oracle"]
     varied = [key for key in keys if table[key].nunique() > 1] or keys
     pairs = list(combinations(varied, 2)) or [("policy", varied[0])]
@@ -45,7 +45,7 @@ def heat_maps(table: pd.DataFrame, keys: list[str]) -> Iterator[Chart]:
 
 
 def trade_off(table: pd.DataFrame, keys: list[str]) -> Iterator[Chart]:
-    """Where points have a carbon price."""
+    """Draw cost against emissions, where points have a carbon price."""
     if "cost_without_levy" not in table:
         return
     table = table.dropna(subset=list(CARBON))

@@ -13,7 +13,7 @@ MOST_DRAWN = 16
 
 
 def peak_steps(board: Scoreboard) -> Array:
-    """Counted from the first step that is scored."""
+    """Return the steps of the system's peaks, counted from the first step that is scored."""
     assert board.task.system_peaks
     first, end = board.windows[0, 0], board.windows[-1, 1]
     return board.task.system_peaks.peaks_in(first, end) - first
@@ -29,7 +29,7 @@ def remarks(board: Scoreboard) -> Iterator[str]:
 
 
 def draws(drawing: Drawing) -> pd.DataFrame:
-    """By peak and policy, as the mean over seeds."""
+    """Tabulate the draws by peak and policy, as the mean over seeds."""
     board, last_steps, peaks = drawing.board, peak_steps(drawing.board), drawing.task.system_peaks
     assert peaks
     steps = (last_steps[:, None] - np.arange(peaks.steps_a_window)).clip(0)

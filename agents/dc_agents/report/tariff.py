@@ -31,7 +31,7 @@ def _label(part: str) -> str:
 
 
 def _shown_bills(drawing: Drawing) -> dict[str, pd.DataFrame]:
-    """For idle and the leading policies, with the parts that are not always zero."""
+    """Return the bills for idle and the leading policies, with the parts that are not always zero."""
     tables = {name: bills_of(drawing.board, name) for name in ["idle", *drawing.leaders]}
     used = pd.concat(tables).abs().max() >= 0.5
     used[["total", "peak_kw"]] = True

@@ -17,7 +17,7 @@ DAYS = 20
 def days(
     trace: Trace | None, key: str, minutes: int = 60, name: str = "time_stable", **keywords: Any
 ) -> tuple[Array, Any]:
-    """`info[key]` by replication and interval of one day, and the workload."""
+    """Return `info[key]` by replication and interval of one day, and the workload."""
     env = make(
         "ServerSizing",
         traces=trace,

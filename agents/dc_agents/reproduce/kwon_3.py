@@ -17,7 +17,7 @@ FASTEST_PUBLISHED_S = 89
 
 
 def instance(**keywords: Any) -> Any:
-    """Servers fast enough that an hour holds thousands of requests each."""
+    """Return an instance with servers fast enough that an hour holds thousands of requests each."""
     speeds = np.linspace(6, 10, 10).tolist()
     return make(
         "ServerRouting",

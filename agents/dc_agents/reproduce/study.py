@@ -41,7 +41,9 @@ class Findings:
         private: bool = False,
         doubt: Any = "",
     ) -> None:
-        """`unless` says why the claim may fail. `private` marks a figure that belongs to data which we do not have.
+        """Record a verdict on a claim.
+
+        `unless` says why the claim may fail. `private` marks a figure that belongs to data which we do not have.
 
         `doubt`, if there is one, says why holding would show nothing."""
         if holds:

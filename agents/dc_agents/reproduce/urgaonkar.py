@@ -67,7 +67,9 @@ def examples(_: Trace | None) -> Findings:
 
 
 def table_ii(trace: Trace | None) -> Findings:
-    """Half a year of 5-minute slots with hourly prices and independent demand. A battery size of 1 is 1 MW for a slot."""
+    """Reproduce Table II, on half a year of 5-minute slots with hourly prices and independent demand.
+
+    A battery size of 1 is 1 MW for a slot."""
     found = Findings()
     price = np.repeat(resample(trace or site_trace(181, 60, 0, False), 3600).columns["price"][-4344:], 12)
     traces = table_of("5min", price=price, demand=np.random.default_rng(0).uniform(100, 1500, len(price)))

@@ -76,7 +76,7 @@ def aggregate(tasks: dict[str, TaskScores]) -> pd.DataFrame:
 
 
 def _column(estimates: Mapping[str, Estimate | None], name: str) -> pd.DataFrame:
-    """By task, and over all of them if none is missing: the figure, and its interval's ends."""
+    """Return a column by task, and over all of them if none is missing: the figure, and its interval's ends."""
     known = {task: estimate for task, estimate in estimates.items() if estimate}
     rows = {task: [each.mean, each.low, each.high] for task, each in known.items()}
     if len(known) == len(estimates):
@@ -87,7 +87,7 @@ def _column(estimates: Mapping[str, Estimate | None], name: str) -> pd.DataFrame
 
 
 def with_intervals(tasks: Mapping[str, TaskScores], contenders: Sequence[str]) -> pd.DataFrame:
-    """Tasks and aggregates by scores, and for the `contenders` their leads over the best baseline."""
+    """Tabulate tasks and aggregates by scores, and for the `contenders` their leads over the best baseline."""
     columns = []
     for policy in ["constant", BEST_BASELINE, *contenders]:
         columns.append(_column({name: task.scores.get(task.name_for(policy)) for name, task in tasks.items()}, policy))

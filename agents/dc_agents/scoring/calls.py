@@ -14,7 +14,7 @@ UNSERVED = "unserved"
 
 
 def _moved_kw(task: AnyMeteredTask, info: Mapping[str, Array], rows: slice) -> dict[str, Array]:
-    """By part, what it adds to an idle site's draw."""
+    """Return, by part, what it adds to an idle site's draw."""
     if isinstance(task.direct, FacilityTask):
         return moved_kw(task.direct, info, rows)
     others_kw = info["demand_kw"] - task.idle_kw[rows]

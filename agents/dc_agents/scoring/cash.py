@@ -25,7 +25,7 @@ class Terms(Settings):
 
 @dataclass(frozen=True)
 class Cash:
-    """By year. The purchase is in year 0, and all else is paid at the end of its year."""
+    """A project's cash flows, by year. The purchase is in year 0, and all else is paid at the end of its year."""
 
     purchase: Array
     saving: Array
@@ -83,7 +83,7 @@ class Cash:
 
     @property
     def payback_years(self) -> float:
-        """When the cash so far, undiscounted, turns positive for good; NaN if it never does."""
+        """The year when the cash so far, undiscounted, turns positive for good; NaN if it never does."""
         total = np.cumsum(self.money)
         behind = np.flatnonzero(total < 0)
         if not len(behind) or behind[-1] == len(total) - 1:

@@ -53,7 +53,7 @@ def is_unpriced(settings: BatterySettings) -> bool:
 
 
 def _levels(task: AnyTask, battery: Battery, episode: Array) -> Array:
-    """By interval and member, from an episode's rows of `out`."""
+    """Return a battery's levels by interval and member, from an episode's rows of `out`."""
     info = task.arrays.info(episode)
     levels = info[battery.fields.public_name("level_kwh")]
     if task.day_edges is not None:  # a step has a day's hours
@@ -62,7 +62,7 @@ def _levels(task: AnyTask, battery: Battery, episode: Array) -> Array:
 
 
 def cycles_of(task: AnyTask, episodes: list[Array]) -> Iterator[Cycles]:
-    """For each battery that has a capacity."""
+    """Count the cycles for each battery that has a capacity."""
     for battery in task.batteries:
         paths = [_levels(task, battery, episode) for episode in episodes]
         years = sum(len(path) - 1 for path in paths) * task.hours / HOURS_A_YEAR
@@ -76,7 +76,7 @@ def cycles_of(task: AnyTask, episodes: list[Array]) -> Iterator[Cycles]:
 
 
 def wear_measures(batteries: list[Cycles]) -> dict[str, float]:
-    """Of several batteries: full cycles of their joint capacity, and the shortest life."""
+    """Measure several batteries' wear: full cycles of their joint capacity, and the shortest life."""
     if not batteries:
         return {}
     full_cycles = [each.depths @ each.counts / each.years for each in batteries]

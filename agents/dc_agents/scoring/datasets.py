@@ -96,7 +96,9 @@ def _in_actions_of(env: gym.Env[Any, Any], name: str, policy: Predictor) -> Pred
 
 
 def _infos(steps: list[Transition]) -> dict[str, Any]:
-    """Minari has one more than there are steps. The first is the reset's, and here is zeros. Times are Unix seconds."""
+    """Stack an episode's infos.
+
+    Minari has one more than there are steps. The first is the reset's, and here is zeros. Times are Unix seconds."""
 
     def stacked(infos: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         columns: dict[str, Any] = {}

@@ -26,7 +26,9 @@ def sees_the_bare_env(policy: Any) -> bool:
 
 
 def _was_normalised(model: Any) -> bool:
-    """SB3 keeps a model's last observation from before VecNormalize. An off-policy model keeps it in any case."""
+    """Tell whether a model was trained under VecNormalize.
+
+    SB3 keeps a model's last observation from before VecNormalize. An off-policy model keeps it in any case."""
     raw, last = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
     if raw is None or hasattr(model, "rollout_buffer"):
         return raw is not None

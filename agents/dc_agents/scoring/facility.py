@@ -21,7 +21,7 @@ def own_kw(part: Part, info: Mapping[str, Array]) -> Array:
 
 
 def moved_kw(task: FacilityTask, info: Mapping[str, Array], rows: slice) -> dict[str, Array]:
-    """By part, what it adds to an idle site's draw. The cooling of the IT load that a part moves counts for it."""
+    """Return, by part, what it adds to an idle site's draw. The cooling of the IT load that a part moves counts for it."""
     moved = {}
     for name, part in task.by_name.items():
         moved[name] = kw = own_kw(part, info)
@@ -31,7 +31,7 @@ def moved_kw(task: FacilityTask, info: Mapping[str, Array], rows: slice) -> dict
 
 
 def contributions(task: FacilityTask, info: dict[str, Array], first_row: int) -> dict[str, float]:
-    """By part: the draw that it moves, at the steps' prices and the system's peaks, less what it costs to run.
+    """Return each part's saving: the draw that it moves, at the prices and the system's peaks, less what it costs to run.
 
     Other charges and the settlement are left out."""
     rows = slice(first_row, first_row + len(info["cost"]))

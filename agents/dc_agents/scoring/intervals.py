@@ -15,7 +15,7 @@ FEWEST_BLOCKS = 3
 
 
 class Estimate(NamedTuple):
-    """Its `error` is NaN where there is too little data."""
+    """A figure with its interval. Its `error` is NaN where there is too little data."""
 
     mean: float
     error: float = np.nan
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
     @property
     def is_tie(self) -> bool:
-        """For a lead."""
+        """Whether the interval of a lead includes zero."""
         return not (self.low > 0 or self.high < 0)
 
 

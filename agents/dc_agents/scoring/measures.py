@@ -17,7 +17,7 @@ def cvar(daily: Array) -> float:
 
 
 def by_day(hourly: Array) -> Array:
-    """Totals of each whole 24 hours, or of all if there are fewer."""
+    """Return the totals of each whole 24 hours, or of all if there are fewer."""
     days = max(len(hourly) // 24, 1)
     return hourly[: 24 * days].reshape(days, -1).sum(axis=1)
 

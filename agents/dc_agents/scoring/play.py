@@ -79,7 +79,7 @@ class FunctionPolicy:
         return np.array([self.action(rows_of(observation, i)) for i in range(count_of(observation))]), None
 
     def rollout(self, task: AnyTask, windows: Array) -> Array:
-        """As `dc_baselines.rollout.rollout`, but one episode after another."""
+        """Play the episodes, as `dc_baselines.rollout.rollout`, but one episode after another."""
         outs = np.zeros((int(np.diff(windows).max()), len(windows), 1, task.arrays.out_size))
         spaces, actions = task.spaces, np.zeros((1, task.action_size))
         for k, (start, end) in enumerate(windows):
@@ -198,7 +198,7 @@ def play(task: AnyTask, policy: Predictor, windows: Array, wrappers: Wrappers | 
 
 
 def validation_sites(task: AnyTask | Sites) -> list[AnyTask]:
-    """Without their test rows."""
+    """List the sites to validate on, without their test rows."""
     return task.past.some(MOST_VALIDATION_SITES) if isinstance(task, Sites) else [task.past]
 
 

@@ -24,7 +24,7 @@ class Tampered(Exception):
 
 
 class Replay:
-    """`size` episodes at a time."""
+    """A replay of fixed episodes, `size` episodes at a time."""
 
     def __init__(self, task: AnyTask, size: int) -> None:
         self.task, self.config, self.size = task, task.config, size
@@ -50,7 +50,7 @@ class Replay:
         return self.batch.observe()
 
     def advance(self, actions: Any) -> tuple[Array, Array, dict[str, Any]]:
-        """Flat observations, rewards and `info`."""
+        """Take a step, and return flat observations, rewards and `info`."""
         task, batch = self.task, self.batch
         self.check_state()
         times = {"time": batch.times()} if self.config.time_in_info else {}

@@ -31,7 +31,7 @@ class ReplayVecEnv(Replay, VecEnv):
         return self.task.spaces.shown(obs), rewards.astype(np.float32), np.zeros(self.size, bool), infos
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing. There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]

@@ -78,18 +78,18 @@ class Scoreboard:
         return measures(self.task, self.info(name, seed)) | wear_measures(self.cycles(name, seed))
 
     def step_costs(self, name: str) -> Array:
-        """By seed and step, with settlements."""
+        """Return a policy's costs by seed and step, with settlements."""
         if name not in self._step_costs:
             costs = [run.outs[..., COST] + run.outs[..., SETTLEMENT] for run in self.runs[name]]
             self._step_costs[name] = np.array([cost.T[self.live] for cost in costs])
         return self._step_costs[name]
 
     def cost(self, name: str) -> float:
-        """Over all episodes, as the mean over seeds."""
+        """Return a policy's cost over all episodes, as the mean over seeds."""
         return float(self.step_costs(name).sum(axis=1).mean())
 
     def savings(self, name: str) -> Array:
-        """By seed and block."""
+        """Return a policy's savings by seed and block."""
         return np.add.reduceat(self.step_costs("idle") - self.step_costs(name), self.block_starts, axis=1)
 
     def score(self, name: str) -> Estimate:
@@ -101,7 +101,7 @@ class Scoreboard:
 
     @cached_property
     def best_baseline(self) -> str:
-        """Of the built-in policies that were played, the oracle aside, the one that cost least."""
+        """The cheapest of the built-in policies that were played, the oracle aside."""
         baselines = [name for name, runs in self.runs.items() if all(run.facts.get("is_baseline") for run in runs)]
         return min(["idle", *(name for name in baselines if name != "oracle")], key=self.cost)
 
@@ -110,7 +110,7 @@ class Scoreboard:
         return any(name not in YARDSTICKS and runs[0].facts.get("is_baseline") for name, runs in self.runs.items())
 
     def doubts(self) -> list[str]:
-        """Why these scores cannot be taken at their word."""
+        """List why these scores cannot be taken at their word."""
         doubts = []
         if self.has_oracle and self.runs["oracle"][0].facts.get("is_no_optimum"):
             doubts.append(
@@ -138,7 +138,9 @@ class Scoreboard:
         return doubts_about_reach(self.task, self.windows, self.info("idle"))
 
     def lead(self, name: str, over: str) -> Estimate:
-        """Both meet the same blocks, so this interval is far narrower than either score's own."""
+        """Estimate one policy's lead over another.
+
+        Both meet the same blocks, so this interval is far narrower than either score's own."""
         if self.has_oracle and not self.can_save:
             return Estimate(np.nan)
         blocks = len(self.block_starts)

@@ -15,7 +15,7 @@ MEAN = "mean"  # in the place of a site's name
 
 
 class SiteScores:
-    """It answers as a Scoreboard does, for the mean of the sites' scores. Its policies are those played at all sites."""
+    """The mean of several sites' scores, with the interface of a Scoreboard. Its policies are those played at all sites."""
 
     def __init__(self, boards: Mapping[str, Scoreboard]) -> None:
         self.boards = dict(boards)
@@ -28,7 +28,7 @@ class SiteScores:
         self.has_intervals = all(board.has_intervals for board in boards.values())
 
     def _shares(self, name: str) -> Array:
-        """By seed and block, the mean of the sites' savings, each as a share of all that was possible there.
+        """Return, by seed and block, the mean of the sites' savings, each as a share of all that was possible there.
 
         Blocks are paired across sites, so that the interval allows for sites that are lucky together."""
         seeds = min(len(board.runs[name]) for board in self.scored)

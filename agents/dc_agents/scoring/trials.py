@@ -29,7 +29,9 @@ class _Noise:
 
 
 def check_costs_are_the_envs(wrappers: Wrappers) -> None:
-    """Baselines play the bare env, so a user's own wrappers must leave its state and its costs alone."""
+    """Refuse wrappers that change the env's state or its costs.
+
+    Baselines play the bare env, so a user's own wrappers must leave its state and its costs alone."""
     if isinstance(wrappers.core, gym.vector.AsyncVectorEnv):
         check_costs_are_the_envs(Wrappers(wrappers.core.env_fns[0]()))
         return

@@ -53,7 +53,9 @@ def is_from_a_library(kind: type) -> bool:
 
 
 def _check_core(core: Any) -> None:
-    """What is left inside the wrappers that we know must be one of our envs, or a library's plain vector of them."""
+    """Refuse a wrapped env that is not ours.
+
+    What is left inside the wrappers that we know must be one of our envs, or a library's plain vector of them."""
     stepping = next((kind for kind in type(core).__mro__ if {"step", "step_wait"} & vars(kind).keys()), type(core))
     if not is_from_a_library(stepping):
         if isinstance(core, Env | VectorEnv):
@@ -87,7 +89,9 @@ def _has_switch(wrapper: Any, name: str) -> bool:
 
 
 def _frozen_copy(wrapper: Any, inner: Any, shared: dict[int, Any]) -> Any:
-    """`shared` maps the objects that are not to be copied to what stands for them, as deepcopy's memo does."""
+    """Copy a wrapper, and stop its statistics from moving.
+
+    `shared` maps the objects that are not to be copied to what stands for them, as deepcopy's memo does."""
     copy = shared[id(wrapper)] = object.__new__(type(wrapper))
     state = {name: value for name, value in vars(wrapper).items() if name != "class_attributes"}
     try:
@@ -205,7 +209,8 @@ class Wrappers:
         return _rewrapped(self.vector, core, self.task), replays
 
     def rollout(self, task: AnyTask, policy: Predictor, windows: Array, in_turn: bool = False) -> Array:
-        """As `dc_baselines.rollout.rollout`, on the data of `task`; `in_turn` is one episode after another."""
+        """Play the episodes, as `dc_baselines.rollout.rollout`, on the data of `task`; `in_turn` is one episode after
+        another."""
         try:
             return self.attempt(task, policy, windows, 1 if in_turn else len(windows))
         except Interrupted:
@@ -214,7 +219,7 @@ class Wrappers:
             raise self.tampering(error) from None
 
     def attempt(self, task: AnyTask, policy: Predictor, windows: Array, most_at_once: int) -> Array:
-        """As `rollout`, but it raises Interrupted and Tampered as they are."""
+        """Play the episodes as `rollout`, but it raises Interrupted and Tampered as they are."""
         envs, replays = self._rebuilt(task)
         at_once = min(envs.num_envs, most_at_once)
         outs = np.zeros((int(np.diff(windows).max()), len(windows), task.arrays.out_size))

@@ -25,7 +25,7 @@ ScenarioCount = Annotated[int, Field(ge=1, le=1000)]
 
 
 def safe_utilisation(task: DataCenterTask) -> Array:
-    """For each class, the utilisation at which time-stable sizing promises the env's `late_target`."""
+    """Return, for each class, the utilisation at which time-stable sizing promises the env's `late_target`."""
     config, fleet = task.config, task.workload
     loads = fleet.rates[task.splits["train"]].mean(axis=0) * fleet.service_s
     common: dict[str, Any] = dict(
@@ -69,11 +69,11 @@ class Operator(MPC[DataCenterTask]):
         """The servers' load changes every hour."""
 
     def _has_a_choice_of_price_forecast(self) -> bool:
-        """Its scenarios are made of the ridge's errors."""
+        """Answer no, since its scenarios are made of the ridge's errors."""
         return False
 
     def daily(self, seen: View, days: TwoDays) -> tuple[Array, Array]:
-        """For one env: commitments for hours 24 to 47, and planned servers for hours 0 to 23."""
+        """Plan a day for one env: commitments for hours 24 to 47, and planned servers for hours 0 to 23."""
         raise NotImplementedError
 
     def servers(self, needed: Array, planned: Array) -> Array:
@@ -81,12 +81,12 @@ class Operator(MPC[DataCenterTask]):
         return needed
 
     def needed(self, loads: Array) -> Array:
-        """Servers by class, for loads whose last axis is the class."""
+        """Count the servers by class, for loads whose last axis is the class."""
         wanted = (loads / self.utilisation).reshape(-1, loads.shape[-1])
         return stable_counts(self.task.config, wanted, 1).reshape(loads.shape)
 
     def on_top(self, seen: View, hours: int) -> Array:
-        """By env and coming hour, what the site pays for a MWh beside the real-time market's price."""
+        """Return, by env and coming hour, what the site pays for a MWh beside the real-time market's price."""
         return self.far.rates(seen, np.ones((len(seen), hours))) + self.far.levies(seen)[:, :hours]
 
     def two_days(self, seen: View) -> TwoDays:

@@ -24,7 +24,7 @@ from dc_envs.problems.day_ahead.recourse import Scenarios
 
 
 def similar_groups(scenarios: Scenarios, number: int) -> Array:
-    """Equal-size k-means on each scenario's three correlations between demand, solar and price (5.3.2)."""
+    """Group scenarios by equal-size k-means on each scenario's three correlations between demand, solar and price (5.3.2)."""
     signals = np.array([scenarios.demand, scenarios.solar, scenarios.price])
     centred = signals - signals.mean(axis=2, keepdims=True)
     unit = centred / (np.linalg.norm(centred, axis=2, keepdims=True) + 1e-12)

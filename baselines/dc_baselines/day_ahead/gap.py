@@ -16,7 +16,7 @@ SPIKE = 4.0  # spreads
 
 
 def _inputs(seen: View) -> Array:
-    """By day, hour and input."""
+    """Return the inputs by day, hour and input."""
     spread, reference = seen.price_spread[:, None], seen.reference_price[:, None]
     ahead = (seen.day_ahead_prices - reference) / spread
     last_gaps = soft_clip((seen.price_history - seen.day_ahead_price_history) / spread, 1)
@@ -40,7 +40,7 @@ def _inputs(seen: View) -> Array:
 
 class GapForecast:
     def __init__(self, days: View, gaps: Array) -> None:
-        """`gaps` are those of the training `days`, by hour."""
+        """Fit the forecast. `gaps` are those of the training `days`, by hour."""
         inputs = _inputs(days).reshape(gaps.size, -1)
         usual = gaps.clip(-SPIKE, SPIKE).ravel()
         self.weights = ridge(inputs, usual, PENALTY)

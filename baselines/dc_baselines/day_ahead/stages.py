@@ -76,7 +76,7 @@ class Subproblems:
             self.blocks.append((program.load(), part, recourse, fixed.ravel().astype(np.int32)))
 
     def __call__(self, point: Array) -> tuple[Array, Array]:
-        """For `point` = (x, u): each scenario's cost, and its gradient."""
+        """Evaluate the second stage for `point` = (x, u): each scenario's cost, and its gradient."""
         point = np.maximum(point, 0)  # a master's point can be a hair below zero, where there is no recourse
         costs, slopes = [], []
         for highs, part, recourse, fixed in self.blocks:

@@ -39,7 +39,7 @@ class Schedule(Policy[FacilityTask]):
     def __init__(
         self, task: FacilityTask, from_hour: Hour | None = None, for_hours: Hour | None = None, cap: Share | None = None
     ) -> None:
-        """`cap` is the throttle's action during the release. Each is fitted unless given."""
+        """Fit the hours. `cap` is the throttle's action during the release. Each is fitted unless given."""
         super().__init__(task)
         self.summer = task.system_peaks.rule.months if task.system_peaks else SUMMER
         entries = task.arrays.entries

@@ -73,7 +73,7 @@ def _append(curve: Array, size: int, x: float, v: float, near: float, tolerance:
 
 @compiled
 def _backup(moves: Array, after: Array) -> Array:
-    """W from g and V. A function is an array of two rows: the levels of its corners, and its values there."""
+    """Work out w from g and V. A function is an array of two rows: the levels of its corners, and its values there."""
     x, v = after[0], after[1]
     near = 1e-10 * (x[-1] - x[0])
     tolerance = 1e-11 * (np.abs(v).max() + np.abs(moves[:, 1]).max()) + 1e-300

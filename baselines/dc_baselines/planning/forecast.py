@@ -22,7 +22,7 @@ class Forecaster(Protocol):
     """What a planner asks of a forecast. It names its own in `Policy.forecasters`."""
 
     def __call__(self, seen: View) -> Array:
-        """By env and block: the present value, and then the means of the coming blocks."""
+        """Forecast by env and block: the present value, and then the means of the coming blocks."""
 
 
 class Blend(NamedTuple):
@@ -32,7 +32,7 @@ class Blend(NamedTuple):
 
 
 class Forecast:
-    """Means of the field `name` over the blocks after the present step; `hours` gives the blocks' lengths.
+    """A forecast of the means of the field `name` over the blocks after the present step; `hours` gives the blocks' lengths.
 
     The inputs are the field's own last day, the day of the week and, for prices, the day-ahead prices. Prices are
     predicted relative to their reference and spread. A field with one entry a site gets one model a site.
@@ -41,8 +41,7 @@ class Forecast:
     One that is observed `late` by some steps gets a forecast of the present step too.
     It learns nothing of the windows of rows in `without`, so that it can be tried on them.
     With a `knee`, values beyond that many spreads are fitted on a log scale: the forecast is then of the typical
-    value, not of the mean that spikes pull up.
-    """
+    value, not of the mean that spikes pull up."""
 
     def __init__(
         self,
@@ -206,7 +205,7 @@ class LevyForecast(Forecast):
 
 
 def soft_clip(values: Array, knee: float | None) -> Array:
-    """Linear up to about `knee`, and logarithmic beyond; unchanged without one."""
+    """Compress values: linear up to about `knee`, and logarithmic beyond; unchanged without one."""
     return knee * np.arcsinh(values / knee) if knee else values
 
 

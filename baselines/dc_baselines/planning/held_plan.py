@@ -40,7 +40,7 @@ class HeldPlan:
         self.memory_size = TERMS + self._terms(first_row, present_rates(task, first_row)).shape[1]
 
     def _terms(self, seen: View, rates: Array) -> Array:
-        """By env, the prices and limits whose change calls for a new plan."""
+        """Return, by env, the prices and limits whose change calls for a new plan."""
         others = [getattr(seen, name).reshape(len(seen), -1) for name in TERM_FIELDS if name in seen.layout.fields]
         return np.concatenate([rates, *others], axis=1) / self.task.config.currency_per_dollar
 

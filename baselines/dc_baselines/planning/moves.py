@@ -109,7 +109,7 @@ def best_share(
 def greedy(
     sites: Array, hours: float, level: Array, net: Array, price: Array, levy: Array, levels: Array, values: Array
 ) -> Array:
-    """`best_share` for a batch, each env with its own row of `values` over the same `levels`."""
+    """Apply `best_share` for a batch, each env with its own row of `values` over the same `levels`."""
     shares, work = np.empty(len(level)), np.empty((MOST_CORNERS, 2))
     for i in range(len(level)):
         now = clamp(level[i], levels[0], levels[-1])
@@ -149,7 +149,7 @@ def _relax(out: Array, after: Array, move: int, cost: float) -> None:
 
 @compiled
 def backups(sites: Array, hours: float, net: Array, price: Array, levy: Array, after: Array) -> Array:
-    """`grid_backup` for a batch: one row of `after` an entry of `net`, `price` and `levy`."""
+    """Apply `grid_backup` for a batch: one row of `after` an entry of `net`, `price` and `levy`."""
     out, work = np.empty_like(after), np.empty((MOST_CORNERS, 2))
     for i in range(len(after)):
         grid_backup(sites[0], hours, net[i], price[i], levy[i], after[i], out[i], work)
@@ -157,7 +157,7 @@ def backups(sites: Array, hours: float, net: Array, price: Array, levy: Array, a
 
 
 def level_grid(site: BatterySite, hours: float, size: int | None = None) -> Array:
-    """Even levels; by default about four to a full step of the battery, or one when steps are short."""
+    """Return even levels; by default about four to a full step of the battery, or one when steps are short."""
     room = site["capacity_kwh"] - site["reserve_kwh"]
     stride = max(site["charge_kw"], site["discharge_kw"], 1e-9) * hours
     return np.linspace(site["reserve_kwh"], site["capacity_kwh"], size or int(np.clip(4 * room / stride, 8, 48)) + 1)

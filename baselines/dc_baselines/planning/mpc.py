@@ -43,7 +43,9 @@ class MPC(Planner[S]):
     plans_for_peaks = True
 
     def __init__(self, task: S, margin: Margin = MARGIN) -> None:
-        """Under demand charges, it plans for a load that is `margin` standard errors above the forecast."""
+        """Fit the forecasts.
+
+        Under demand charges, it plans for a load that is `margin` standard errors above the forecast."""
         super().__init__(task)
         self.forecast = SiteForecast(task)
         self.forecasters = self.forecast.forecasters
@@ -85,7 +87,9 @@ class MPC(Planner[S]):
         return pays_real_time and "day_ahead_price" in task.layout.fields and any(own.ages for own in task.batteries)
 
     def _choose_price_forecast(self) -> None:
-        """By the cost of the spikiest training days. The ridge is tried on each half after a fit without that half."""
+        """Choose the price forecast by the cost of the spikiest training days.
+
+        The ridge is tried on each half after a fit without that half."""
         task, forecast = self.task, self.forecast
         windows = spikiest_windows(task.seen("train"), task.steps_a_day)
         ridge_cost = 0.0
@@ -114,7 +118,7 @@ class MPC(Planner[S]):
         return first_shares(BatterySite.joined(battery.cells, expected.connections), steps, level_kwh, expected.value)
 
     def first_steps(self, seen: View, other_kw: Numbers = 0.0) -> tuple[Array, Array]:
-        """By env, the plan's first action and the draw to stay under."""
+        """Return, by env, the plan's first action and the draw to stay under."""
         actions, limits_kw = np.empty((len(seen), self.task.action_size)), np.empty(len(seen))
         for i, solved in enumerate(self.plans(seen, range(len(seen)), other_kw)):
             actions[i], limits_kw[i] = solved.plan.actions(solved.solution)[0], solved.limit_kw
@@ -163,7 +167,7 @@ class MPC(Planner[S]):
             self.forecast.told_limits_kw = None
 
     def extend(self, horizon: Horizon, seen: View, i: int) -> None:
-        """For problems that add to the program."""
+        """Add a problem's own terms to the program. A plain site has none."""
 
     def latest_plan(self, seen: View) -> SolvedPlan | None:
         return next(self.plans(seen, [0])) if self._uses_dynamic_program else self.latest

@@ -46,7 +46,7 @@ class SiteOracle(Oracle[AnyMeteredTask]):
         return Plan(shares, cost + fixed)
 
     def _plan_in_stretches(self, battery: Battery, start: int, end: int, stored: Stored) -> Plan:
-        """That is a very good plan, and no bound."""
+        """Plan a long episode a few weeks at a time. That is a very good plan, and no bound."""
         task, actions, ran_out_of_time = self.task, [], False
         kept, in_view = DAYS_KEPT * task.steps_a_day, DAYS_IN_VIEW * task.steps_a_day
         for first in range(start, end, kept):

@@ -27,14 +27,14 @@ IS_NEXT_PERIOD = np.array([False, True])[:, None, None]
 
 
 def live_peaks(seen: View) -> Array:
-    """By env and demand charge, the flat one first."""
+    """Return the peaks that are paid for, by env and demand charge, the flat one first."""
     if "period_peaks_kw" not in seen.layout.fields:
         return seen.peak_kw[:, None]
     return np.concatenate([seen.peak_kw[:, None], seen.period_peaks_kw], axis=1)
 
 
 def present_rates(task: AnyMeteredTask, seen: View) -> Array:
-    """By env and demand charge; zero for one that does not apply now."""
+    """Return the present rates by env and demand charge; zero for one that does not apply now."""
     fields = seen.layout.fields
     flat = seen.demand_rate if "demand_rate" in fields else np.full(len(seen), task.config.demand_charge_per_kw)
     if "period_demand_rates" not in fields:
@@ -48,7 +48,9 @@ def paid_draw(rates: Array, seen: View) -> Array:
 
 
 def hours_left(task: AnyMeteredTask, seen: View) -> Array:
-    """In the billing period. Without a tariff the date is not observed, and a month is taken to go on."""
+    """Return the hours that are left in the billing period.
+
+    Without a tariff the date is not observed, and a month is taken to go on."""
     if "period_hours_left" in seen.layout.fields:
         return seen.period_hours_left
     days: dict[str, Array | float] = {"day": 1, "week": 7 - np.rint(seen.weekday), "month": np.inf}
@@ -57,7 +59,7 @@ def hours_left(task: AnyMeteredTask, seen: View) -> Array:
 
 @dataclass(frozen=True)
 class Peaks:
-    """For a batch of envs."""
+    """The demand charges that a plan meets, for a batch of envs."""
 
     paid_kw: Array  # by env and charge
     rates: Array  # by env, charge and block
@@ -73,12 +75,12 @@ class Peaks:
 
     @cached_property
     def paid_draws(self) -> Array:
-        """By env and block, the most that can be drawn without raising a peak."""
+        """The most that can be drawn without raising a peak, by env and block."""
         return np.where(self.rates > 0, self.paid_kw[..., None], np.inf).min(axis=1)
 
     @cached_property
     def _costs(self) -> Array:
-        """By env, period (this one or the next) and charge."""
+        """The rates of the peaks, by env, period (this one or the next) and charge."""
         in_period = self.next_period[:, None, None] == IS_NEXT_PERIOD
         return (self.rates[:, None] * in_period).max(axis=3)
 
@@ -99,14 +101,14 @@ class Peaks:
 
 
 def with_limit(task: AnyMeteredTask, seen: View, actions: Array, limit_kw: Array) -> Array:
-    """Where the present load is unknown, the actions with a draw limit as their last entry."""
+    """Return the actions, with a draw limit as their last entry if the present load is unknown."""
     if not task.acts_through_limit:
         return actions
     return np.column_stack([actions[:, : task.action_size - 1], task.meter.limit_action(seen, limit_kw)])
 
 
 def prepare_for_peaks(plan: SitePlan, excess_kw: Array) -> None:
-    """`excess_kw` is the draw above the paid peaks on a bad day."""
+    """Make a plan keep energy for a peak. `excess_kw` is the draw above the paid peaks on a bad day."""
     horizon, batteries = plan.horizon, plan.batteries
     for battery in batteries:
         _keep_reserve(battery, excess_kw / len(batteries), LEAST_PRICE * plan.task.config.currency_per_dollar)

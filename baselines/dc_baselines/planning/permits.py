@@ -17,7 +17,7 @@ DAYS_A_YEAR = 366
 
 
 def shedding_cost(task: AnyMeteredTask, short_kw: Array, it_kw: Array) -> Array:
-    """Of an hour without so many kW: the cheapest work first, and then unserved load."""
+    """Return the cost of an hour without so many kW: the cheapest work first, and then unserved load."""
     pieces = [
         (cost, piece.width * piece.cut)
         for part in task.parts
@@ -32,7 +32,7 @@ def shedding_cost(task: AnyMeteredTask, short_kw: Array, it_kw: Array) -> Array:
 
 
 def _beyond_the_batteries(task: AnyMeteredTask, short_kw: Array) -> Array:
-    """By row, if they are full when each call begins."""
+    """Return the shortfall that the batteries leave by row, if they are full when each call begins."""
     cells = [battery.cells[0] for battery in task.batteries]
     usable_kwh = sum((each.capacity_kwh - each.reserve_kwh) * each.discharge_efficiency for each in cells)
     given_kw = np.minimum(short_kw, sum(each.discharge_kw for each in cells))
@@ -41,7 +41,7 @@ def _beyond_the_batteries(task: AnyMeteredTask, short_kw: Array) -> Array:
 
 
 def hourly_gains(task: AnyMeteredTask, generator: Generator) -> Array:
-    """By training row. Those of an outage use no permit, and have none."""
+    """Return the gain from running by training row. Those of an outage use no permit, and have none."""
     rows, most_kw = slice(task.splits["train"].stop), generator.engines[0].most_kw
     signals, limit_kw = task.signals[rows], task.meter.limit_kw[rows]
     net_kw = task.idle_kw[rows] - signals["solar"]

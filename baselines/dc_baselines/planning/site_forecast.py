@@ -22,7 +22,7 @@ SLACK_HOURS = 1e-3  # the clock is observed in float32
 
 @dataclass(frozen=True)
 class Expectation:
-    """By env and block. The first block is the present step."""
+    """What a planner expects of the coming day, by env and block. The first block is the present step."""
 
     hours: Array
     demand_kw: Array
@@ -70,7 +70,7 @@ def announcements(task: AnyMeteredTask) -> dict[str, Array]:
 
 
 class SiteForecast:
-    """Price, demand and solar from the present step on."""
+    """The forecasts of price, demand and solar from the present step on."""
 
     def __init__(self, task: AnyMeteredTask, days: int = 1) -> None:
         self.task, fields = task, task.layout.fields
@@ -142,7 +142,7 @@ class SiteForecast:
         return price
 
     def with_published(self, seen: View, forecast: Array, ahead: Array) -> Array:
-        """`forecast`, with the observed day-ahead prices `ahead` in place of it where they are out."""
+        """Return `forecast`, with the observed day-ahead prices `ahead` in place of it where they are out."""
         ends = seen.hour[:, None] + np.cumsum(self.hours)[1:]
         known = ends <= np.where(seen.hour > PUBLICATION_HOUR - 1e-4, 48, 24)[:, None] + 1e-4
         return np.column_stack([forecast[:, 0], np.where(known, ahead[:, : known.shape[1]], forecast[:, 1:])])
@@ -179,8 +179,9 @@ class SiteForecast:
         return Expectation(hours, demand, solar, error, price, levy, seen.reference_price, connections, columns)
 
     def connections(self, seen: View, hours: Array, discount: Array | float) -> Array:
-        """By env and block, or by env alone if nothing changes. A grid limit is expected to be as announced, or else
-        as usual in an hour."""
+        """Return the expected connections by env and block, or by env alone if nothing changes.
+
+        A grid limit is expected to be as announced, or else as usual in an hour."""
         task = self.task
         if len(task.meter.connections) == 1 and self.told_limits_kw is None:
             return task.connection[None].repeat(len(seen), axis=0)

@@ -19,7 +19,7 @@ class SolvedPlan(NamedTuple):
     limit_kw: float  # the draw to stay under in its first block
 
     def columns(self) -> dict[str, Array]:
-        """By block."""
+        """Return the plan's columns by block."""
         horizon, solution = self.plan.horizon, self.solution
         outlook = horizon.outlook
         columns = {"hours": outlook.hours, "price": outlook.price - outlook.levy, "grid_kw": solution[horizon.grid]}

@@ -27,7 +27,7 @@ HEIGHTS = np.linspace(0.5, 1.3, 161)
 
 
 def days_apart(first: Array, second: Array | float) -> Array:
-    """Of two days of the year, the shorter way round."""
+    """Return the distance of two days of the year, the shorter way round."""
     return np.abs((first - second + 182) % 365 - 182)
 
 
@@ -56,7 +56,7 @@ class LoadForecast:
             self.errors.append(errors[:: len(errors) // MOST_SCENARIOS + 1])
 
     def plain(self, seen: View) -> Array:
-        """Last week's shape, through the latest reading."""
+        """Forecast the system's load as last week's shape, through the latest reading."""
         shape = seen.system_load_shape
         through = (seen.system_load - shape[:, 0])[:, None]
         return (np.column_stack([shape[:, 1:], shape[:, 1]]) + through) / seen.system_load_high[:, None]
@@ -68,7 +68,7 @@ class LoadForecast:
         return np.column_stack([relative, seen.system_load / seen.system_load_high - 1, weekday, np.ones(len(seen))])
 
     def scenarios(self, seen: View) -> Array:
-        """For one env."""
+        """Draw scenarios of the system's load for one env."""
         hour = hour_of(seen)[0]
         return self.plain(seen) + self.inputs(seen) @ self.weights[hour] + self.errors[hour]
 
@@ -84,7 +84,7 @@ class PeakChances:
         self._outlasting: dict[tuple[int, int], Array] = {}
 
     def outlasting(self, day_of_year: int, days: int) -> Array:
-        """By k from 0 and by height: the chance that at most k of the next `days` days peak above that height."""
+        """Return, by k from 0 and by height: the chance that at most k of the next `days` days peak above that height."""
         if (day_of_year, days) not in self._outlasting:
             span = min(days, len(self.daily_peaks) // 2)
             firsts = np.arange(len(self.daily_peaks) - span)
@@ -98,7 +98,7 @@ class PeakChances:
         return self._outlasting[day_of_year, days]
 
     def chances(self, seen: View, hours: Array) -> Array:
-        """For one env inside a period, and blocks of these `hours`."""
+        """Return each block's chance of holding a peak, for one env inside a period, and blocks of these `hours`."""
         loads, high = self.forecast.scenarios(seen), seen.system_load_high[0]
         records = seen.system_records[0] / high
         day = (seen.hour[0] + 1e-3 + np.cumsum(hours) - hours) // 24
@@ -120,7 +120,7 @@ class PeakChances:
         return chances
 
     def prices(self, seen: View, hours: Array) -> Array:
-        """By env and block, the expected charge for a MWh."""
+        """Return, by env and block, the expected charge for a MWh."""
         prices = np.zeros(hours.shape)
         for i in np.flatnonzero(seen.system_days_left > 1e-4):
             chances, lengths = self.chances(seen.rows([i]), hours[i]), hours[i]

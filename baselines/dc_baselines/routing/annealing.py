@@ -80,7 +80,7 @@ def _judge(
 
 @compiled
 def anneal(loads: Array, needs: Array, capacities: Array, servers: Array, moves: int, seed: int) -> Array:
-    """Which server hosts which class in the best state met that fits the capacities; all False if none did.
+    """Search for which server hosts which class in the best state met that fits the capacities; all False if none did.
 
     `loads` has a row of tilt, speed and filler for each class. `servers` has one of lowest, top and ideal speed, and the
     price of speed over the marginal server's, so that no speed costs less than the ideal one."""

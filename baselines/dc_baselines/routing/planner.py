@@ -45,7 +45,7 @@ class AllAtTopSpeed(Policy[RoutingTask]):
 
 
 class Router(AllAtTopSpeed):
-    """Plans each interval with the heuristic, and then with the solver if `seconds` is above 0.
+    """A router that plans each interval with the heuristic, and then with the solver if `seconds` is above 0.
 
     Where no plan exists, as in overload, it turns every server on; `notes` counts those intervals."""
 

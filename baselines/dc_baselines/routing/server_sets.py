@@ -39,7 +39,8 @@ class ServerSets:
 
     @classmethod
     def of(cls, interval: Interval) -> Self | None:
-        """None unless there is a filler, unlike the target, and each class's traffic is off the plane of the two."""
+        """Make the search, or return none unless there is a filler, unlike the target, and each class's traffic is off the
+        plane of the two."""
         config, classes, active = interval.task.config, interval.task.workload.classes, interval.rates > 0
         if interval.filler is None or active.sum() < 2:
             return None
@@ -71,7 +72,7 @@ class ServerSets:
         return self.relaxation()[0].solve(1e-4, seconds).bound
 
     def roomiest(self, limit: float, tried: list[Array], seconds: float) -> Array:
-        """Of the sets that could cost `limit` or less and are not `tried`, the one with most resources to spare."""
+        """Pick the set with the most resources to spare, of those that could cost `limit` or less and are not `tried`."""
         machines = self.interval.task.machines
         fixed = machines["fixed_kw"] + self.interval.start_kw
         program, y, speed = self.relaxation(reward=10 * (fixed.sum() + 1) * self.needs.any())

@@ -39,7 +39,7 @@ def _operating(
 
 @inlined
 def _switch(costs: Array, below: float, above: float) -> None:
-    """costs[x] = min over y of costs[y] + `below` * (x - y)+ + `above` * (y - x)+."""
+    """Add the cost of switching: costs[x] = min over y of costs[y] + `below` * (x - y)+ + `above` * (y - x)+."""
     for x in range(1, len(costs)):
         costs[x] = min(costs[x], costs[x - 1] + below)
     for x in range(len(costs) - 2, -1, -1):
@@ -67,7 +67,9 @@ def offline(
 def lazy(
     loads: Array, server_cost: Array, classes: Array, regular: bool, beta: float, on: Array, so_far: Array
 ) -> Array:
-    """`so_far[env, class, x]` is the least cost of the past that ends at x, and is brought up to date."""
+    """Take a step of lazy capacity provisioning.
+
+    `so_far[env, class, x]` is the least cost of the past that ends at x, and is brought up to date."""
     counts = np.empty(on.shape)
     for i, c in np.ndindex(on.shape):
         penalty, patience, scv = classes[c]

@@ -12,7 +12,9 @@ from dc_envs.problems.storage.task import StorageTask
 
 
 class AverageCycle:
-    """As published the cycle is a day of mean prices. Otherwise it is a week, and prices are first made relative."""
+    """The average cycle of prices that a rule plans on.
+
+    As published the cycle is a day of mean prices. Otherwise it is a week, and prices are first made relative."""
 
     def __init__(self, task: StorageTask, as_published: bool) -> None:
         train, day = task.seen("train"), task.steps_a_day

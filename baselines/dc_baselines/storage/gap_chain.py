@@ -40,7 +40,7 @@ class Anchor:
         return seen.reference_price if self.name == "price" else seen.market_price_history.mean(axis=1)
 
     def path(self, seen: View, direction: int) -> Array:
-        """Now, and for the blocks ahead (`direction` 1) or behind (-1)."""
+        """Return the expected price now, and for the blocks ahead (`direction` 1) or behind (-1)."""
         if self.is_published:
             others = seen.day_ahead_prices[:, : len(self.middles)] if direction > 0 else seen.day_ahead_price_history
             return np.column_stack([seen.day_ahead_price, others]) * self.has_market
@@ -56,7 +56,9 @@ class Anchor:
 
 
 class GapChain:
-    """Gaps are in units of the expected price, or of half the reference price if that is more."""
+    """A Markov chain of the gap between the price and its expectation.
+
+    Gaps are in units of the expected price, or of half the reference price if that is more."""
 
     def __init__(self, anchor: Anchor, train: View, with_mean: bool) -> None:
         self.anchor = anchor

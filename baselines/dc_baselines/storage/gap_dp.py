@@ -65,7 +65,7 @@ class GapDP(Policy[StorageTask]):
         self._tables.clear()
 
     def solve(self, seen: View) -> Array:
-        """For one env, by step until the next plan and by state: the worth after the step."""
+        """Solve for one env's worth after each step until the next plan, by state."""
         task, forecast = self.task, self.forecast
         hours = forecast.hours[None]
         market = self.anchor.path(seen, 1)
@@ -82,7 +82,7 @@ class GapDP(Policy[StorageTask]):
         return worth[plan == plan[0]]
 
     def worth(self, seen: View) -> Array:
-        """By env and gap between levels, per MWh after this step."""
+        """Return the worth per MWh after this step, by env and gap between levels."""
         worth = np.empty((len(seen), len(self.deeper)))
         for i, (memory, state) in enumerate(zip(seen.memory, self.chain.states(seen))):
             number, table = self._tables.get(i, (-1, worth))
@@ -95,7 +95,7 @@ class GapDP(Policy[StorageTask]):
         return worth
 
     def worth_along(self, rows: View) -> Array:
-        """`worth` for consecutive rows of the trace."""
+        """Return `worth` for consecutive rows of the trace."""
         states, worth = self.chain.states(rows), np.empty((len(rows), len(self.deeper)), np.float32)
         first = 0
         while first < len(rows):

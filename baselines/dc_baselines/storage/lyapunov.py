@@ -59,14 +59,14 @@ def drift_plus_penalty(
 
 
 def marginal_price_cap(task: AnySiteTask) -> float:
-    """Chi per MWh: the training split's highest price, plus what the slope adds at the largest draw."""
+    """Return chi per MWh: the training split's highest price, plus what the slope adds at the largest draw."""
     train, site = task.signals[task.splits["train"]], task.site
     largest = min(site["grid_limit_kw"], train["demand"].max() + site["charge_kw"])
     return max(train["price"].max() + 2 * site["price_slope"] * largest, 1e-9)
 
 
 def fitted_queue(site: BatterySite, seen: View, swing: float, centre: float) -> tuple[Array, Array]:
-    """X and V such that the price worth a move falls by `swing` references from empty to full, around `centre`."""
+    """Return x and V such that the price worth a move falls by `swing` references from empty to full, around `centre`."""
     room, unit = site["capacity_kwh"] - site["reserve_kwh"], price_unit(seen)
     v = max(np.max(room), 1e-9) / (swing * unit / 1000)
     above_half = seen.level_kwh - site["reserve_kwh"] - room / 2

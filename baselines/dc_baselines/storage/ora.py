@@ -35,7 +35,7 @@ class ORA(Lookahead):
         self.future = np.array([self.expect(phase, self.cost_to_go((phase + 1) % cycle)) for phase in range(cycle)])
 
     def conditional_means(self, phase: int) -> list[list[Array]]:
-        """For each step of the horizon from `phase`: each signal's mean, given its state at `phase`."""
+        """Return, for each step of the horizon from `phase`: each signal's mean, given its state at `phase`."""
         model, means = self.model, []
         reached = [np.eye(count) for count in self.shape[:3]]
         for n in np.arange(phase, phase + self.horizon) % model.cycle:

@@ -27,7 +27,7 @@ def slack(*terms: Array | float) -> Array:
 
 
 def wear_hurdles(battery: Battery) -> list[float]:
-    """What a rule may ask of a MWh before it discharges, on top of the shallowest segment's wear. One is fitted."""
+    """List what a rule may ask of a MWh before it discharges, on top of the shallowest segment's wear. One is fitted."""
     if not battery.ages:
         return [0.0]
     dearest = battery.wear_by_segment().max()
@@ -35,5 +35,5 @@ def wear_hurdles(battery: Battery) -> list[float]:
 
 
 def rare_quantiles(battery: Battery) -> list[float]:
-    """Further thresholds to sell above, for a battery that only spikes may pay for."""
+    """List further thresholds to sell above, for a battery that only spikes may pay for."""
     return [0.98, 0.995, 0.998, 1.0] if battery.ages else []

@@ -38,7 +38,9 @@ def moves_at(site: BatterySite, hours: float, net: float, price: float, levy: fl
 
 @inlined
 def back_up(moves: Array, spacing: float, deeper: Array, after: Array, before: Array) -> None:
-    """`deeper` is each gap's wear per MWh beyond the shallowest segment's."""
+    """Work out the worth before a step from the worth after it.
+
+    `deeper` is each gap's wear per MWh beyond the shallowest segment's."""
     size = len(after)
     before[:] = -ENDLESS
     for k in range(len(moves)):
@@ -65,7 +67,8 @@ def back_up(moves: Array, spacing: float, deeper: Array, after: Array, before: A
 def chain_worth(
     sites: Array, steps: Array, gaps: Array, chains: Array, blocks: Array, levels: Array, deeper: Array, end: float
 ) -> Array:
-    """By step, state and gap between levels: the expected worth after the step, for a price that follows a Markov chain.
+    """Return, by step, state and gap between levels: the expected worth after the step, for a price that follows a Markov
+    chain.
 
     `steps` has rows of (hours, net demand, price, levy). At step t the states' classes add `gaps[t]` to that price, and
     `chains[blocks[t]]` leads to the next step's states. A class's states lie side by side."""
@@ -86,7 +89,7 @@ def chain_worth(
 
 
 def deeper_by_gap(battery: Battery, levels: Array, j: int = 0) -> Array:
-    """For each gap between `levels`, the wear per MWh beyond the shallowest segment's, counted down from full."""
+    """Return, for each gap between `levels`, the wear per MWh beyond the shallowest segment's, counted down from full."""
     by_segment = battery.wear_by_segment()[j]
     capacity_kwh = max(battery.cells["capacity_kwh"][j], 1e-9)
     edges = np.linspace(0, capacity_kwh, len(by_segment) + 1)
@@ -96,12 +99,12 @@ def deeper_by_gap(battery: Battery, levels: Array, j: int = 0) -> Array:
 
 
 def costs_to_go(levels: Array, worth: Array) -> Array:
-    """By env and level."""
+    """Return the cost-to-go by env and level."""
     return np.column_stack([np.zeros(len(worth)), -np.cumsum(worth * np.diff(levels) / 1000, axis=1)])
 
 
 def wear_down_to(battery: Battery, levels: Array, seen: View, j: int = 0) -> Array | float:
-    """By env and level, what discharging battery `j` to it would wear beyond the shallowest segment's price."""
+    """Return, by env and level, what discharging battery `j` to it would wear beyond the shallowest segment's price."""
     if not battery.segments:
         return 0.0
     by_segment = battery.wear_by_segment()[j]

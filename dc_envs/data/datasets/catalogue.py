@@ -128,5 +128,5 @@ NAMED_SOURCES[PREFIX] = load_dataset
 
 
 def credit_for(traces: object) -> str:
-    """Empty unless `traces` names a dataset."""
+    """Return a dataset's credit line, which is empty unless `traces` names a dataset."""
     return dataset_named(traces).credit if isinstance(traces, str) and traces.startswith(PREFIX) else ""

@@ -26,7 +26,7 @@ BUSY, TRIES, LONGEST_PAUSE_S = (429, 500, 502, 503, 504), 4, 30
 
 @cache
 def checksums() -> dict[str, str]:
-    """By each file's path: OWNER/REPO/COMMIT/PATH."""
+    """Return the checksums by each file's path: OWNER/REPO/COMMIT/PATH."""
     lines = Path(__file__).with_name("SHA256SUMS").read_text(encoding="utf-8").splitlines()
     return {path: digest for digest, path in (line.split(maxsplit=1) for line in lines)}
 
@@ -81,14 +81,14 @@ def _cause(error: requests.RequestException) -> str:
 
 
 def _usual_mode() -> int:
-    """That of a new file under the user's umask."""
+    """Return the mode of a new file under the user's umask."""
     umask = os.umask(0o022)
     os.umask(umask)
     return 0o666 & ~umask
 
 
 def _download(path: str) -> None:
-    """pooch writes to a temporary file, and moves it into place only if its sum is right."""
+    """Download one file. pooch writes to a temporary file, and moves it into place only if its sum is right."""
     address, target = _address_of(path), cache_folder() / path
     downloader = _download_over_http if address.startswith(("http://", "https://")) else _copy
     shown, elsewhere = (

@@ -39,7 +39,7 @@ def matching(files: Files, part: str) -> list[Path]:
 
 
 def on_index(index: pd.DatetimeIndex, series: pd.Series) -> Array:
-    """Repeated stamps are averaged, and gaps are interpolated."""
+    """Put a series on an index. Repeated stamps are averaged, and gaps are interpolated."""
     series = series[series.index.notna()].groupby(level=0).mean()
     return series.reindex(series.index.union(index)).interpolate("time", limit_direction="both")[index].to_numpy()
 

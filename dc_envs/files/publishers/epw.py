@@ -28,7 +28,9 @@ UNITS = {"Dry Bulb Temperature": DEGREES["c"], "Relative Humidity": Unit("percen
 
 
 def _zone(source: str, location: list[str]) -> int:
-    """In seconds. It follows the latitude and the longitude as the ninth field, or later if a name holds a comma."""
+    """Read the file's offset from UTC, in seconds.
+
+    It follows the latitude and the longitude as the ninth field, or later if a name holds a comma."""
     numbers = pd.to_numeric(pd.Series(location), errors="coerce").tolist()
     for k in range(ZONE_FIELD, len(numbers)):
         latitude, longitude, hours = numbers[k - 2 : k + 1]

@@ -61,7 +61,7 @@ def _entries(text: str) -> Iterator[Entry]:
 
 
 def _types_of_blocks(entries: list[Entry]) -> dict[str, dict[str, str]]:
-    """By the address that a MeterReading gives for its blocks."""
+    """Return the reading types by the address that a MeterReading gives for its blocks."""
     types = {
         href: entry.reading_type for entry in entries if entry.reading_type for href in entry.links.get("self", [])
     }

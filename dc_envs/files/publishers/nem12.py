@@ -78,7 +78,7 @@ def read(source: str, data: bytes) -> dict[str, Table] | None:
 
 
 def recognise(table: Table) -> Table | None:
-    """Of a day that comes more than once, also in several files of a zip, the latest update holds."""
+    """Read a NEM12 file. Of a day that comes more than once, also in several files of a zip, the latest update holds."""
     if table.stated.layout != NAME:
         return None
     frame = table.frame

@@ -93,7 +93,9 @@ class Backlog(Part):
         ahead.act(run=work.actions)
 
     def _earlier_demand(self, inputs: PlanInputs) -> tuple[Array, Array]:
-        """Before a plan, latest first: from the trace if that is known, or else as observed. And each entry's hours."""
+        """Return the demand before a plan, latest first: from the trace if that is known, or else as observed.
+
+        And each entry's hours."""
         if inputs.start is not None:
             earlier_kw = self.trace.get("demand")[: inputs.start][::-1][: int(min(self.max_delay, inputs.start))]
             return earlier_kw, np.full(len(earlier_kw), self.trace.step_hours)

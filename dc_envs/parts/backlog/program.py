@@ -34,7 +34,7 @@ class Waiting(NamedTuple):
 
 
 class BacklogPlan:
-    """`other_kw` is further load that takes up room in the hall."""
+    """A backlog's variables and constraints. `other_kw` is further load that takes up room in the hall."""
 
     def __init__(
         self,
@@ -67,7 +67,9 @@ class BacklogPlan:
         horizon.waiting_kwh.append(self.backlog)
 
     def _most_waiting(self, share: float, delay_hours: float) -> Array:
-        """After each step. Arrivals are counted from the plan's start; before the known past there are plenty."""
+        """Return the most work that may wait after each step.
+
+        Arrivals are counted from the plan's start; before the known past there are plenty."""
         before, ends = self.before, np.cumsum(self.hours)
         times = np.r_[-np.cumsum(before.hours)[::-1], 0, ends]
         past = np.r_[-np.cumsum(share * before.demand_kw * before.hours)[::-1], 0]

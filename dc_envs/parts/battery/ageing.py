@@ -24,7 +24,7 @@ EXAMPLE = "such as {0.2: 1400, 0.5: 500, 1.0: 200}"
 
 
 class Chemistry(NamedTuple):
-    """Phi(d) = full_cycle * d ** exponent. The calendar lives are our assumptions."""
+    """A cell chemistry's curve of wear: Phi(d) = full_cycle * d ** exponent. The calendar lives are our assumptions."""
 
     full_cycle: float
     exponent: float
@@ -84,7 +84,7 @@ class Ageing(Settings):
         )
 
     def life_used(self, depths: Array) -> Array:
-        """Phi. A table is joined by straight lines, from the origin and on beyond its deepest cycle."""
+        """Return phi. A table is joined by straight lines, from the origin and on beyond its deepest cycle."""
         if self.chemistry:
             cell = CHEMISTRIES[self.chemistry]
             return cell.full_cycle * depths**cell.exponent

@@ -20,7 +20,7 @@ from dc_envs.parts.part import Part
 
 
 def _tables(each: list[BatterySettings]) -> tuple[Table[Cells], Array]:
-    """`cells` and `deeper`, as in `BatteryTables`."""
+    """Return `cells` and `deeper`, as in `BatteryTables`."""
     rows, by_segment = [], []
     for own in each:
         life = own.ageing.life_by_segment() / max(own.capacity_kwh, 1e-30) if own.ageing else np.zeros(SEGMENTS)
@@ -62,7 +62,7 @@ class Battery(Part):
 
     @classmethod
     def at_sites(cls, config: Settings, names: list[str]) -> Self:
-        """From keywords that have a value for each site."""
+        """Make the batteries from keywords that have a value for each site."""
         by_keyword = {keyword: each_value(config, keyword, names) for keyword in BatterySettings.model_fields}
         each = [BatterySettings.parse(dict(zip(by_keyword, values))) for values in zip(*by_keyword.values())]
         return cls(each, cls.unused_costs(each))
@@ -89,12 +89,12 @@ class Battery(Part):
         return float(self.cells["discharge_kw"] @ (self.cells["capacity_kwh"] > 0))
 
     def stored(self, seen: View, i: int = 0) -> Stored:
-        """As env `i` of some observations shows it."""
+        """Return the stored energy as env `i` of some observations shows it."""
         level, segments = map(self.fields.public_name, ("level_kwh", "segments_kwh"))
         return Stored(getattr(seen, level)[i], getattr(seen, segments)[i] if self.segments else None)
 
     def stored_in(self, state: Array) -> Stored:
-        """As one env's state has it."""
+        """Return the stored energy as one env's state has it."""
         at = self.fields.at["state"]
         segments = state[at["segments_kwh"][:, None] + np.arange(self.segments)]
         return Stored(state[at["level_kwh"]].reshape(self.shape), segments.reshape(*self.shape, -1))
@@ -106,7 +106,7 @@ class Battery(Part):
         return Stored(level, segments)
 
     def wear_by_segment(self) -> Array:
-        """By battery and segment, what ageing costs for a MWh from the cells."""
+        """Return, by battery and segment, what ageing costs for a MWh from the cells."""
         return 1000 * self.cells["replacement_cost"][:, None] * (self.cells["life_per_kwh"][:, None] + self.deeper)
 
     def caveats(self) -> list[str]:
@@ -119,7 +119,7 @@ class Battery(Part):
         return {"kw": info["battery_kw"]}
 
     def plan(self, ahead: Ahead) -> None:
-        """It is a store of the horizon and no load, as it gives way to the connection."""
+        """Add the battery to a site's plan. It is a store of the horizon and no load, as it gives way to the connection."""
         stored = Stored(ahead.first("level_kwh"), ahead.first("segments_kwh") if self.segments else None)
         plan = self.add_to(ahead.horizon, stored, grid=self._grid_room(ahead, stored))
         ahead.reports["battery_kw"] = Linear(plan.load.terms, 0.0, plan.load.least_kw, plan.load.most_kw)
@@ -127,7 +127,7 @@ class Battery(Part):
         ahead.act(share=plan.actions)
 
     def _grid_room(self, ahead: Ahead, stored: Stored) -> GridRoom | None:
-        """None where its reserve is a fixed floor."""
+        """Return the room that the grid leaves, or none where its reserve is a fixed floor."""
         horizon, reserve_kwh = ahead.horizon, self.cells[0].reserve_kwh
         if not reserve_kwh or len(horizon.shape) > 1:
             return None
@@ -141,7 +141,7 @@ class Battery(Part):
     def add_to(
         self, horizon: Horizon, stored: Stored, ends_full: bool = False, grid: GridRoom | None = None
     ) -> BatteryPlan:
-        """Its variables and their balance, also for a program over several sites or scenarios."""
+        """Add its variables and their balance, also for a program over several sites or scenarios."""
         if self.shape:
             plan = BatteryPlan(horizon, self.cells[:, None], np.asarray(stored.level_kwh)[:, None], ends_full)
         else:

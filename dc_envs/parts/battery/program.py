@@ -28,7 +28,7 @@ class Stored(NamedTuple):
 
 
 class GridRoom(NamedTuple):
-    """By step, what decides whether a reserve may be used, and how fast it is refilled."""
+    """What decides, by step, whether a reserve may be used and how fast it is refilled."""
 
     is_down: Array
     spare_kw: Array  # the least that the connection has left for charging
@@ -41,7 +41,9 @@ def shallowest_filled(level_kwh: Numbers, capacity_kwh: Numbers, count: int) -> 
 
 
 class BatteryPlan:
-    """`cells` and `level` may be columns, with a row for each site of the horizon."""
+    """A battery's variables and constraints.
+
+    `cells` and `level` may be columns, with a row for each site of the horizon."""
 
     def __init__(
         self,
@@ -88,7 +90,8 @@ class BatteryPlan:
         return grid.spare_kw.clip(0, self.cells["charge_kw"])
 
     def _floors(self, level: float, grid: GridRoom) -> Array:
-        """After each step, the least that it can hold: nothing in an outage, and then a reserve that is being refilled."""
+        """Return, after each step, the least that it can hold: nothing in an outage, and then a reserve that is being
+        refilled."""
         rises = self._refill_kw(grid) * self.cells["charge_efficiency"] * self.horizon.outlook.hours
         reserve_kwh = self.cells["reserve_kwh"]
         floors = [min(level, reserve_kwh)]
@@ -97,7 +100,7 @@ class BatteryPlan:
         return np.array(floors[1:])
 
     def _refill_reserve(self, grid: GridRoom, may_be_short: Array) -> None:
-        """In these steps it either ends at its reserve or above, or charges as fast as it can."""
+        """Require that in these steps it either ends at its reserve or above, or charges as fast as it can."""
         program, cells, steps = self.horizon.program, self.cells, np.flatnonzero(may_be_short)
         if not len(steps):
             return
@@ -107,7 +110,7 @@ class BatteryPlan:
         program.constrain([(1, self.discharge[steps]), (-cells["discharge_kw"], is_refilled)], high=0)
 
     def _levels_to_fill(self, level: Numbers) -> Array:
-        """After each step, the least level from which the battery is full at the end, or as full as it can get."""
+        """Return, after each step, the least level from which the battery is full at the end, or as full as it can get."""
         count, hours = self.horizon.shape[-1], float(self.horizon.outlook.hours)
         floors = [
             [
@@ -119,7 +122,9 @@ class BatteryPlan:
         return np.clip(floors, self.cells["reserve_kwh"], self.cells["capacity_kwh"])
 
     def add_segments(self, deeper: Array, segments_kwh: Array) -> None:
-        """Both have the segments on their last axis. The shallowest holds what the others do not."""
+        """Add the segments' variables.
+
+        Both have the segments on their last axis. The shallowest holds what the others do not."""
         program, cells, count = self.horizon.program, self.cells, deeper.shape[-1]
         size_kwh = cells["capacity_kwh"] / count
         contents = []
@@ -159,7 +164,7 @@ class BatteryPlan:
         return charging, discharging
 
     def running_costs(self, solution: Solution) -> Array:
-        """By step."""
+        """Return the running costs by step."""
         return np.sum([cost * solution[variables] for cost, variables in self.costs], axis=0)
 
     def power(self, solution: Solution) -> Array:

@@ -49,7 +49,7 @@ class BatterySettings(Settings):
         return bool(self.charge_cost or self.discharge_cost or self.wear_cost_per_mwh)
 
     def reserving(self, minutes: float, load_kw: float) -> Self:
-        """With a reserve that carries this load so long, if it has less."""
+        """Return the settings with a reserve that carries this load so long, if it has less."""
         reserve_kwh = minutes / 60 * load_kw / self.discharge_efficiency
         if reserve_kwh > self.capacity_kwh:
             raise InputError(

@@ -70,7 +70,7 @@ def share_for(cells: Cells, power: float) -> float:
 
 
 def level_changes(cells: Cells | Table[Cells], hours: Numbers, power: Array) -> Array:
-    """`level_change` over arrays. Here and below, the last axis runs over the batteries if `cells` has several."""
+    """Apply `level_change` over arrays. Here and below, the last axis runs over the batteries if `cells` has several."""
     return hours * np.where(power > 0, power * cells["charge_efficiency"], power / cells["discharge_efficiency"])
 
 
@@ -129,7 +129,7 @@ def next_level(cells: Cells, hours: float, level: float, power: float) -> float:
 
 @inlined
 def running_cost(cells: Cells, hours: float, power: float) -> float:
-    """Fees, and wear at a flat price. Keeping the reserve topped up pays no fee."""
+    """Return the fees, and wear at a flat price. Keeping the reserve topped up pays no fee."""
     fees = cells.charge_cost * (power > cells.trickle_kw * (1 + DEAD_BAND)) + cells.discharge_cost * (power < 0)
     return fees + cells.wear_cost_per_mwh * max(-power, 0.0) * hours * 1e-3
 
@@ -159,7 +159,7 @@ def _segments(batteries: BatteryTables, j: int, env: Slot) -> Array:
 
 @inlined
 def next_wear_per_mwh(batteries: BatteryTables, j: int, env: Slot) -> float:
-    """What wear adds to the cost of the next MWh at the terminals."""
+    """Return what wear adds to the cost of the next MWh at the terminals."""
     cells, segments = batteries.cells[j], _segments(batteries, j, env)
     life = cells.life_per_kwh
     for k in range(len(segments)):
@@ -237,7 +237,7 @@ STEPS = Steps(add_owed_kwh=_add_owed_kwh, observe=observe_batteries)
 
 @compiled
 def level_after(cells: Cells, deeper: Array, hours: float, level: float, segments: Array, powers: Array) -> float:
-    """After running at these powers in turn. `segments` are moved in place."""
+    """Return the level after running at these powers in turn. `segments` are moved in place."""
     size_kwh, kept = cells.capacity_kwh / max(len(segments), 1), kept_share(cells, hours)
     for power in powers:
         level = next_level(cells, hours, level, power)

@@ -84,7 +84,7 @@ class Cooling(Part):
         )
 
     def resting_kw(self, it_kw: Power, kw_per_kw: Array) -> Power:
-        """What it adds to the IT load while the tank rests."""
+        """Return what it adds to the IT load while the tank rests."""
         return it_kw * (self.settings.heat_per_it_kw * (1 + kw_per_kw) - 1)
 
     def kept(self, hours: Array | float) -> Array | float:
@@ -165,7 +165,7 @@ def run_cooling(cooling: CoolingTables, it_kw: float, env: Slot, signals: Array)
 
 @inlined
 def it_kw_to_save(cooling: CoolingTables, env: Slot, hall_kw: float) -> float:
-    """After `run_cooling`: the cut in the IT load that lowers the hall's draw by so much."""
+    """Return the cut in the IT load that lowers the hall's draw by so much. Call it after `run_cooling`."""
     heat_per_it_kw, kw_per_kw = cooling.tank[0].heat_per_it_kw, cooling.rows[env.row].kw_per_kw
     cold_kw = named(env.out, cooling.at[0].info).cold_kw
     return max(hall_kw / (1 + kw_per_kw), hall_kw - kw_per_kw * cold_kw) / max(heat_per_it_kw, 1e-30)
@@ -173,7 +173,7 @@ def it_kw_to_save(cooling: CoolingTables, env: Slot, hall_kw: float) -> float:
 
 @inlined
 def shed_heat(cooling: CoolingTables, env: Slot, cut_kw: float) -> float:
-    """After `run_cooling`, follow a cut in the IT load. The tank's flow stays. Returns the kW that the hall saves."""
+    """Follow a cut in the IT load, after `run_cooling`. The tank's flow stays. Returns the kW that the hall saves."""
     info, heat_per_it_kw = named(env.out, cooling.at[0].info), cooling.tank[0].heat_per_it_kw
     it_kw, heat_kw = info.heat_kw / max(heat_per_it_kw, 1e-30) - cut_kw, heat_per_it_kw * cut_kw
     cold_kw = min(heat_kw, info.cold_kw)

@@ -67,7 +67,7 @@ CHILLERS = {
 
 
 def wet_bulb(dry_bulb_c: Array, humidity: Array) -> Array:
-    """From the relative humidity in percent (Stull 2011)."""
+    """Return the wet-bulb temperature, from the relative humidity in percent (Stull 2011)."""
     return (
         dry_bulb_c * np.arctan(0.151977 * np.sqrt(humidity + 8.313659))
         + np.arctan(dry_bulb_c + humidity)

@@ -19,7 +19,7 @@ SIZES = 10  # requests are grouped by their work over their class's mean
 def _arrived(
     classes: Array, rates: Array, start: int, end: int, key: int, seconds: float, slowest: float
 ) -> tuple[Array, ...]:
-    """By interval: the work of each size, the least penalty a unit of it, and the work that could fall into the next
+    """Return, by interval: the work of each size, the least penalty a unit of it, and the work that could fall into the next
     interval and into later ones."""
     work = np.zeros((end - start, SIZES))
     penalty = np.full((end - start, SIZES), 1e6)

@@ -24,7 +24,7 @@ def wanted_servers(action: float, load: float, fleet: float) -> float:
 
 @compiled
 def counts_for(actions: Array, loads: Array, fleet: float) -> Array:
-    """`wanted_servers`, by env and class."""
+    """Return `wanted_servers`, by env and class."""
     counts = np.empty(loads.shape)
     for at in np.ndindex(loads.shape):
         counts[at] = wanted_servers(float(actions[at]), float(loads[at]), fleet)
@@ -41,7 +41,7 @@ def action_for(count: float, load: float, fleet: float) -> float:
 
 @compiled
 def actions_for(counts: Array, loads: Array, fleet: float) -> Array:
-    """`action_for`, by env and class."""
+    """Return `action_for`, by env and class."""
     actions = np.empty(loads.shape)
     for at in np.ndindex(loads.shape):
         actions[at] = action_for(float(counts[at]), float(loads[at]), fleet)
@@ -50,7 +50,8 @@ def actions_for(counts: Array, loads: Array, fleet: float) -> Array:
 
 @compiled
 def apportion(wanted: Array, total: int) -> Array:
-    """Whole numbers in proportion to `wanted` that add up to `total`; each who wants any gets one first, if there are enough."""
+    """Return whole numbers in proportion to `wanted` that add up to `total`; each who wants any gets one first, if there are
+    enough."""
     counts = (wanted > 0) * (np.count_nonzero(wanted) <= total) * 1.0
     weights = np.maximum(wanted * total / wanted.sum() - counts, 0.0) + 1e-12
     exact = weights * (total - counts.sum()) / weights.sum()

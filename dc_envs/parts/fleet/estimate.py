@@ -25,7 +25,9 @@ def _estimate_pool(
     info: Named,
     vectors: Array,
 ) -> np.uint64:
-    """By formula, the pool that serves the classes from `first` to `stop`. Adds to `info`, and returns the random state."""
+    """Estimate, by formula, the pool that serves the classes from `first` to `stop`.
+
+    Adds to `info`, and returns the random state."""
     count = memory.shape[1]
     size = before = rate = work = square = 0.0
     for c in range(first, stop):

@@ -72,7 +72,7 @@ class Fleet(Workload, Part):
         return Members([field.name for field in fields], np.arange(len(self.names))[:, None])
 
     def offered_load(self, seen: View) -> Array:
-        """By env and class, in busy servers."""
+        """Return the offered load by env and class, in busy servers."""
         return seen.arrival_rate * self.service_s
 
     def actions(self, counts: Array, seen_rates: Array) -> Array:

@@ -214,7 +214,7 @@ SNAPSHOTS = 8192
 
 @compiled
 def snapshots(classes: Array, utilisation: float, regular: bool, limit: int) -> tuple[Array, Array]:
-    """States of a long-run queue at unit speed for each class, with Poisson or `regular` arrivals.
+    """Return states of a long-run queue at unit speed for each class, with Poisson or `regular` arrivals.
 
     Snapshot s of class c is `times[starts[i]:starts[i + 1]]` for i = c * SNAPSHOTS + s: its last arrival and then its
     departures, relative to the moment that it was taken. A copy has the exact joint law of length and remaining work."""

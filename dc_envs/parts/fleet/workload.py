@@ -25,7 +25,7 @@ WorkMoments = tuple[ArrayLike, ArrayLike]  # the means and the SCVs of the class
 
 
 def class_table(config: RequestConfig, names: list[str], default: WorkMoments) -> Table[RequestClass]:
-    """`default` holds means and SCVs of work, which are repeated over the classes."""
+    """Make the table of request classes. `default` holds means and SCVs of work, which are repeated over the classes."""
     kind, fixed = config.work_distribution, {"exponential": 1.0, "deterministic": 0.0}
     usual = np.resize(default[1], len(names))
     usual = usual.clip(max=1 / 3) if kind == "uniform" else usual.clip(min=0.5)
@@ -46,7 +46,7 @@ def class_table(config: RequestConfig, names: list[str], default: WorkMoments) -
 
 
 def request_trace(config: RequestConfig, days: int, step_minutes: float) -> Trace:
-    """Generated prices; `with_arrivals` adds the rest."""
+    """Return a trace of generated prices; `with_arrivals` adds the rest."""
     draw = SignalGenerator(blank(config.trace_days or days, config.step_minutes or step_minutes), config.trace_seed)
     return draw.trace.adding({"price": draw.prices()[0]} if config.price_per_mwh is None else {}, generated=True)
 
@@ -76,7 +76,7 @@ def with_arrivals(trace: Trace, config: RequestConfig, capacity: float, default:
 
 
 class Workload:
-    """`rates` and `seen_rates` have a row an interval and a column a class."""
+    """The classes of request and their rates. `rates` and `seen_rates` have a row an interval and a column a class."""
 
     def __init__(
         self,

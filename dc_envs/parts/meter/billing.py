@@ -29,7 +29,9 @@ class Rates(NamedTuple):
 
 
 class Billing:
-    """`idle_kw` is the net draw of a site that does nothing. Where rates have tiers, a row's price is that of the tier
+    """A tariff laid over a trace's rows.
+
+    `idle_kw` is the net draw of a site that does nothing. Where rates have tiers, a row's price is that of the tier
     which this draw has lately reached, and the meter charges the difference. `export_kw` is the most that the site
     can export at the tariff's rates, and readings come `late` by so many steps."""
 
@@ -75,13 +77,13 @@ class Billing:
         self.charges = self.rates_over(window_starts, self.window_s).charges
 
     def _usual_amount(self, tiers: Array) -> Array:
-        """By row, the last month's energy in the unit of these tiers."""
+        """Return, by row, the last month's energy in the unit of these tiers."""
         days = HOURS_A_MONTH / 24 if tiers[0, BY_DAY] else 1.0
         return self._usual_kwh / days / (self.usual_peak_kw.clip(1e-9) if tiers[0, BY_KW] else 1.0)
 
     @cached_property
     def hours_left(self) -> Array:
-        """By row, of its billing period."""
+        """The hours that are left of each row's billing period."""
         return np.asarray(((self.periods + 1).start_time + self.delay - self.trace.wall).total_seconds()) / 3600
 
     def highest_rates(self) -> Array:
@@ -91,7 +93,7 @@ class Billing:
         return rates
 
     def rate_through_tiers(self) -> Array:
-        """By row, what a kW more of peak costs because it widens tiers that go by the kW."""
+        """Return, by row, what a kW more of peak costs because it widens tiers that go by the kW."""
         rates = np.zeros(len(self.month))
         for period, tiers in enumerate(self.energy_tiers if self.has_tiers_by_kw else ()):
             passed = tiers[1:, START] <= self._usual_amount(tiers)[:, None]
@@ -130,7 +132,9 @@ class Billing:
         return int(window_s)
 
     def rates_over(self, starts: pd.DatetimeIndex, seconds: int) -> Rates:
-        """For the spans of so many seconds from each start, which stay within a day. Like spans are looked up once."""
+        """Look the rates up for the spans of so many seconds from each start, which stay within a day.
+
+        Like spans are looked up once."""
         tariff, shape = self.tariff, (12, *WEEK_SHAPE)
         place = tariff.billing_months(starts), np.asarray(starts.month) - 1, *tariff.weekday_and_minute(starts)
         kinds, kind_of_span = np.unique(np.ravel_multi_index(place, shape), return_inverse=True)
@@ -229,7 +233,7 @@ class Billing:
         )
 
     def caveats(self) -> list[str]:
-        """Where the bill is not the utility's."""
+        """List where the bill is not the utility's."""
         tariff, notes = self.tariff, []
         if tariff.not_modelled:
             notes.append(f"The bill leaves out these parts of the tariff: {'; '.join(tariff.not_modelled)}.")

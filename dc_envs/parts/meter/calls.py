@@ -26,7 +26,7 @@ class Calls(Settings):
     share_of_hours: Annotated[float, Field(gt=0, le=1)] = 0.01
 
     def are_on(self, trace: Trace) -> Array:
-        """By row: whether its hour is among those of its calendar year with the highest load on the system."""
+        """Return, by row: whether its hour is among those of its calendar year with the highest load on the system."""
         load = trace.need("system_load", "`calls` needs, to tell when they come")
         hour = (round(trace.hour[0] * 3600) + trace.step_s * np.arange(len(trace))) // 3600
         hours = (
@@ -53,7 +53,9 @@ class Outages(Settings):
     median_hours: Annotated[float, Field(gt=0, le=1000)] = 1.5
 
     def are_on(self, trace: Trace, seed: int) -> Array:
-        """By row. They begin as a Poisson process, and each takes at least one step."""
+        """Tell for each row whether there is an outage.
+
+        They begin as a Poisson process, and each takes at least one step."""
         rng, years = np.random.default_rng([seed, OUTAGE_STREAM]), len(trace) * trace.step_hours / 8766
         is_down = np.zeros(len(trace), bool)
         for first in rng.integers(len(trace), size=rng.poisson(self.per_year * years)):
@@ -75,7 +77,7 @@ def with_calls(trace: Trace, calls: Calls | None, outages: Outages | None, limit
 
 
 def lowest_ahead(limit_kw: Array, edges: Array) -> Array:
-    """By row, the lowest limit in each block after it. Beyond the last row, that one's holds."""
+    """Return, by row, the lowest limit in each block after it. Beyond the last row, that one's holds."""
     longer = np.r_[limit_kw, np.full(edges[-1], limit_kw[-1])]
     blocks = [
         sliding_window_view(longer[first + 1 :], stop - first)[: len(limit_kw)].min(axis=1)

@@ -74,25 +74,27 @@ class Charges(NamedTuple):
 
 @expanded
 def used_kwh(rules: ChargeRules, state: Array) -> Array:
-    """By energy period, in this billing period; less exports, under net metering. Empty if nothing depends on it."""
+    """Return the energy used, by energy period, in this billing period; less exports, under net metering.
+
+    Empty if nothing depends on it."""
     return state[rules.used_at : rules.days_at]
 
 
 @expanded
 def daily_peaks(rules: ChargeRules, state: Array) -> Array:
-    """Today's peak, and then the period's highest days before it. Empty unless flat demand is billed on several."""
+    """Return today's peak, and then the period's highest days before it. Empty unless flat demand is billed on several."""
     return state[rules.days_at : rules.banked_at]
 
 
 @expanded
 def banked_kwh(rules: ChargeRules, state: Array) -> Array:
-    """By energy period, what earlier months have carried over under net metering. A credit is below zero."""
+    """Return, by energy period, what earlier months have carried over under net metering. A credit is below zero."""
     return state[rules.banked_at : rules.earlier_at]
 
 
 @expanded
 def earlier_peaks(rules: ChargeRules, state: Array) -> Array:
-    """Those that the ratchet remembers, latest first."""
+    """Return the peaks that the ratchet remembers, latest first."""
     return state[rules.earlier_at : rules.state_size]
 
 
@@ -113,13 +115,15 @@ def paid_peak(rules: ChargeRules, state: Array, charge: int) -> float:
 
 @inlined
 def applies(charges: int, charge: int) -> bool:
-    """`charges` has a bit for each demand charge."""
+    """Tell whether a demand charge applies. `charges` has a bit for each demand charge."""
     return (charges >> charge) & 1 == 1
 
 
 @inlined
 def _mean_of_highest_days(days: Array, window_kw: float) -> float:
-    """Days that have not come yet count as zero, so that it only rises."""
+    """Return the mean of the period's highest daily peaks.
+
+    Days that have not come yet count as zero, so that it only rises."""
     days[0] = max(days[0], window_kw)
     total = max(days[0], days[-1])
     for k in range(1, len(days) - 1):
@@ -164,7 +168,7 @@ def _charge_for_demand(meter: ChargeTables, now: ChargeRow, state: Array, grid_k
 
 @inlined
 def energy_charge(meter: ChargeTables, now: ChargeRow, kwh: Array, peak_kw: float) -> float:
-    """`energy_bill` with the month's fuel adjustment."""
+    """Return `energy_bill` with the month's fuel adjustment."""
     cost = energy_bill(meter.energy_tiers, kwh, now.days, peak_kw)
     for period in range(len(kwh)):
         cost += now.fuel * kwh[period]
@@ -237,7 +241,7 @@ def total(charges: Charges) -> float:
 
 @compiled
 def read_all(meter: ChargeTables, grid_kw: Array, export_kw: Array) -> tuple[Array, Array]:
-    """For draws over the whole trace: the state before each row, and each row's charges."""
+    """Return, for draws over the whole trace: the state before each row, and each row's charges."""
     state = np.zeros(meter.rules[0].state_size)
     states, charged = np.empty((len(grid_kw), len(state))), np.empty(len(grid_kw))
     for row in range(len(grid_kw)):

@@ -67,13 +67,13 @@ class CoincidentPeak(Settings):
         return {name: value for name, value in write(self).items() if value is not None}
 
     def can_peak(self, times: pd.DatetimeIndex) -> Array:
-        """By the day of the week and the holidays."""
+        """Tell which times can hold a peak, by the day of the week and the holidays."""
         counts = np.isin(times.day_of_week, days_in(self.days))
         return counts & ~are_holidays(times, self.holidays) if self.holidays else counts
 
     @property
     def rate(self) -> float:
-        """Per kW at one peak."""
+        """The charge per kW at one peak."""
         return self.per_kw / (self.count * self.periods_a_year)
 
     @property
@@ -82,7 +82,7 @@ class CoincidentPeak(Settings):
 
     @property
     def first_month(self) -> int:
-        """Of a yearly period. A winter's months lie in two calendar years."""
+        """The first month of a yearly period. A winter's months lie in two calendar years."""
         wraps = {1, 12} <= set(self.months) and len(self.months) < 12
         return max(set(range(1, 13)) - set(self.months)) + 1 if wraps else 1
 
@@ -115,7 +115,9 @@ def _follow_records(
 
 @inlined
 def pay_for_record(rows: Table[SystemRow], row: int, draws: Array, grid_kw: float) -> float:
-    """`draws` has the mean draw at each record, and last what the present window has added up so far."""
+    """Pay for a step that sets one of the system's records.
+
+    `draws` has the mean draw at each record, and last what the present window has added up so far."""
     now = rows[row]
     window_kw = draws[-1] = now.share_of_window * grid_kw + (0.0 if now.opens_window else draws[-1])
     if now.record == NONE:
@@ -181,7 +183,7 @@ class SystemPeaks:
         return int(60 * minutes // step_s)
 
     def window_means(self, values: Array) -> Array:
-        """For the trace's first rows. At a window's last row, the mean over that window."""
+        """Return the windows' means for the trace's first rows. At a window's last row, the mean over that window."""
         if self.steps_a_window == 1:
             return values
         return pd.Series(values).groupby(self.window[: len(values)]).cumsum().to_numpy() / self.steps_a_window
@@ -217,7 +219,7 @@ class SystemPeaks:
         return len(periods)
 
     def joined_with(self, billed: Periods | None) -> Periods:
-        """Where an episode may begin, for scores: on any day that no period runs through."""
+        """Return where an episode may begin, for scores: on any day that no period runs through."""
         opens_day = np.r_[True, np.diff(self.day) != 0]
         runs_on = np.r_[False, (np.diff(self.period) == 0) & (self.period[1:] != NONE)]
         starts = np.flatnonzero(opens_day & ~runs_on)
@@ -244,7 +246,9 @@ class SystemPeaks:
         program.constant -= self.rule.rate * found[displaced].sum()
 
     def _days_left(self) -> Array:
-        """In the period: the rest of today, and the later days on which a peak can fall. 0 outside one."""
+        """Return the days that are left in the period: the rest of today, and the later days on which a peak can fall.
+
+        0 outside one."""
         days = pd.date_range(self.trace.wall[0].normalize(), periods=self.day[-1] - self.day[0] + 367)
         period = pd.Series(self._period_of(days))
         later = pd.Series(self.rule.can_peak(days))[::-1].groupby(period).cumsum()[::-1] - self.rule.can_peak(days)

@@ -34,7 +34,9 @@ def connection_table(
 
 
 def changing(connection: Connection, grid_limit_kw: Numbers, export_discount: Numbers) -> Table[Connection]:
-    """Copies of a connection for steps whose limit or export price changes. In an outage nothing is exported either."""
+    """Return copies of a connection for steps whose limit or export price changes.
+
+    In an outage nothing is exported either."""
     copies = Connection.zeros(np.broadcast_shapes(np.shape(grid_limit_kw), np.shape(export_discount), (1,)))
     copies[...] = connection
     copies["grid_limit_kw"] = np.minimum(grid_limit_kw, connection["grid_limit_kw"])

@@ -36,7 +36,9 @@ ITEMS = ("flat_demand_cost", "time_of_use_demand_cost", "fixed_cost", "minimum_c
 
 
 class Meter(Part):
-    """`other_kw` is what the other parts add to an idle site's demand. Day-ahead prices are seen for `days_ahead`.
+    """A site's meter, with its prices, its connection and its tariff.
+
+    `other_kw` is what the other parts add to an idle site's demand. Day-ahead prices are seen for `days_ahead`.
 
     `power_scale` comes from the settings and not from the data, so that a trained agent carries over to other traces."""
 
@@ -125,7 +127,7 @@ class Meter(Part):
         return None
 
     def _prices(self) -> tuple[Array, Array]:
-        """Per MWh, for buying and for selling: the market's price with the tariff's rates on top."""
+        """Return the prices per MWh, for buying and for selling: the market's price with the tariff's rates on top."""
         trace, billing = self.trace, self.billing
         if billing and billing.tariff.energy:
             market = trace.get("price")
@@ -151,11 +153,13 @@ class Meter(Part):
         return features.late(values, self.config.meter_delay_steps)
 
     def _has_history(self, name: str) -> bool:
-        """Demand or solar has one if the trace has the column and no keyword sets it to zero."""
+        """Tell whether a signal's history is observed.
+
+        Demand or solar has one if the trace has the column and no keyword sets it to zero."""
         return name in self.trace.columns and name not in self.config.zeroed_columns
 
     def _peak_rates(self) -> Array:
-        """By row, what a kW at every peak costs."""
+        """Return, by row, what a kW at every peak costs."""
         rates = np.zeros(len(self.trace))
         if self.billing:
             rates += self.billing.highest_rates().sum(axis=1)
@@ -202,7 +206,7 @@ class Meter(Part):
 
     @cached_property
     def notice_edges(self) -> Array:
-        """In steps after the present one, of the blocks whose limit is announced."""
+        """The edges of the blocks whose limit is announced, in steps after the present one."""
         return edges_ahead("notice_hours", self.config.notice_hours, self.trace.step_s)
 
     def _notice(self) -> Feature:
@@ -235,7 +239,7 @@ class Meter(Part):
         return self.connections[start:end] if len(self.connections) > 1 else self.connections
 
     def usual_connection(self, rows: int) -> Table[Connection]:
-        """As it mostly is in the first `rows` rows, for rules that take it to be fixed."""
+        """Return the connection as it mostly is in the first `rows` rows, for rules that take it to be fixed."""
         known = self.connections_in(0, max(rows, 1))
         usual = changing(self.rated, np.median(known["grid_limit_kw"]), np.median(known["export_discount"]))
         usual["export_kw"] = self.rated["export_kw"]

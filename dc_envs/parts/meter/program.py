@@ -12,7 +12,9 @@ from dc_envs.parts.meter.connection import Connection
 
 
 class GridPlan:
-    """`connection` may have a row a step. If energy is priced `by_period`, a step's price is not all that it costs."""
+    """A connection's variables and constraints.
+
+    `connection` may have a row a step. If energy is priced `by_period`, a step's price is not all that it costs."""
 
     def __init__(self, horizon: Horizon, connection: Connection | Array, by_period: bool = False) -> None:
         self.horizon, self.by_period = horizon, by_period
@@ -79,7 +81,7 @@ class GridPlan:
                 self._make_stores_give_way(switches)
 
     def _buy_or_sell(self, binary: Array | bool) -> None:
-        """There is one meter, and only what cannot be exported is spilled."""
+        """Forbid buying and selling at once. There is one meter, and only what cannot be exported is spilled."""
         program, shape = self.horizon.program, self.horizon.shape
         most_grid, most_export, most_spill = self.most_grid_kw, self.most_export_kw, self.most_spill_kw
         is_settled = (most_export == 0) & (most_spill == 0) & (most_grid > 0)

@@ -109,7 +109,7 @@ def _add_charges(meter: MeterTables, env: Slot, grid_kw: float, export_kw: float
 
 @inlined
 def worth_of(meter: MeterTables, env: Slot, kwh: float) -> float:
-    """Energy at the reference price."""
+    """Return energy at the reference price."""
     return kwh * meter.signals[env.row].reference * 1e-3
 
 

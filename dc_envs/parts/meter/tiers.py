@@ -12,7 +12,7 @@ NOTHING = 1e-9
 
 
 def tier_table(rates: list[Tiers]) -> Array:
-    """By rate and tier."""
+    """Tabulate tiers by rate and tier."""
     table = np.zeros((len(rates), max(len(tiers.rates) for tiers in rates), 4))
     table[..., START] = NEVER
     for row, tiers in zip(table, rates):
@@ -38,14 +38,14 @@ def tiered_cost(tiers: Array, amount: float) -> float:
 
 @inlined
 def mean_rate(tiers: Array, kwh: float, days: float, peak_kw: float) -> float:
-    """Over a period's whole energy. A surplus goes at the first tier's rate."""
+    """Return the mean rate over a period's whole energy. A surplus goes at the first tier's rate."""
     amount = kwh / (days if tiers[0, BY_DAY] else 1.0) / (max(peak_kw, NOTHING) if tiers[0, BY_KW] else 1.0)
     return tiered_cost(tiers, amount) / amount if amount > NOTHING else tiers[0, RATE]
 
 
 @inlined
 def energy_bill(energy_tiers: Array, kwh: Array, days: float, peak_kw: float) -> float:
-    """Tiers go by the month's total, and each period takes its share of every tier."""
+    """Return a month's energy bill. Tiers go by the month's total, and each period takes its share of every tier."""
     total = cost = 0.0
     for period in range(len(kwh)):
         total += kwh[period]

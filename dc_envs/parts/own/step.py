@@ -78,7 +78,9 @@ def _scatter(
     obs: Array,
     out: Array,
 ) -> int:
-    """Also observes. Returns the place on the bus of a number that is not finite, if there is one."""
+    """Copy the bus back to the batch, and observe the parts' state.
+
+    Returns the place on the bus of a number that is not finite, if there is one."""
     for i in range(len(clock)):
         is_running, row = len(actions) > 0 and running(clock, i), clock[i, ROW]
         for k, link in enumerate(links):
@@ -113,7 +115,7 @@ class SiteColumns(NamedTuple):
 
 
 def _links(own: OwnPart, site: SiteColumns, method: str) -> dict[str, Table[BusRow]]:
-    """By the names that the part's `step` or `bill` has for them."""
+    """Return a part's rows of the bus, by the names that the part's `step` or `bill` has for them."""
     at, link = own.fields.at[0], BusRow.table
     links = {f"action.{name}": link(kind=ACTION, column=at["action"][name]) for name in own.actions}
     for name, first in own.state.items():
@@ -133,7 +135,7 @@ def _links(own: OwnPart, site: SiteColumns, method: str) -> dict[str, Table[BusR
 
 
 def _now(rows: dict[str, Array], hours: float, load_kw: Array, method: str, reports: Reports) -> Names:
-    """What a part's `step` or `bill` is given, from its rows of the bus."""
+    """Make what a part's `step` or `bill` is given, from its rows of the bus."""
 
     def group(prefix: str) -> dict[str, Array]:
         return {name.removeprefix(prefix): row for name, row in rows.items() if name.startswith(prefix)}

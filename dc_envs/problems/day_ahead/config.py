@@ -21,7 +21,7 @@ class DayRules(BatterySettings):
     shift_share: Share = 0.05
 
     def sized_for(self, mean_demand_kw: float) -> Self:
-        """With the battery's sizes filled in: half an hour of mean demand, at rates of a quarter of it."""
+        """Return the settings with the battery's sizes filled in: half an hour of mean demand, at rates of a quarter of it."""
         sizes = dict(capacity_kwh=mean_demand_kw / 2, charge_kw=mean_demand_kw / 4, discharge_kw=mean_demand_kw / 4)
         sizes = {
             name: float(size) if getattr(self, name) is None else getattr(self, name) for name, size in sizes.items()

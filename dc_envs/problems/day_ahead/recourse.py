@@ -23,7 +23,9 @@ from dc_envs.problems.day_ahead.dynamics import FLOW, SLOTS, run_powers
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Hourly values of shape (scenarios, hours); `day_ahead` has one row's shape. `value` is per MWh stored at the end."""
+    """Scenarios of a day, as hourly values of shape (scenarios, hours); `day_ahead` has one row's shape.
+
+    `value` is per MWh stored at the end."""
 
     day_ahead: Array
     price: Array
@@ -71,7 +73,9 @@ def add_recourse(
     inequalities: Collection[str] = (),
     day: Array | None = None,
 ) -> Recourse:
-    """`committed` and `shiftable` are variables that broadcast to the scenarios' shape; `day` numbers each hour's day."""
+    """Add the day's operation to a program.
+
+    `committed` and `shiftable` are variables that broadcast to the scenarios' shape; `day` numbers each hour's day."""
     demand, shape, window = scenarios.demand, scenarios.demand.shape, rules.shift_window_hours
     day = np.zeros(shape[1], int) if day is None else day
     committed = np.broadcast_to(committed, shape)
@@ -115,7 +119,7 @@ def add_recourse(
 def optimal_flows(
     rules: DayRules, battery: Battery, env: Slot, rows: Array, committed: Array, shiftable: Array, value: float
 ) -> Array:
-    """As `dynamics.play`, but knowing the whole day."""
+    """Play a day as `dynamics.play`, but knowing the whole day."""
     program = Program()
     fixed_purchases = program.variables(len(rows), committed, committed)
     fixed_marks = program.variables(len(rows), shiftable, shiftable)

@@ -49,7 +49,7 @@ class DayAheadTask(Task[DayAheadConfig]):
         return site_trace(self.config.trace_days or 730, 60, self.config.trace_seed, day_ahead=True)
 
     def load(self) -> Trace:
-        """Whole days of hourly rows."""
+        """Load whole days of hourly rows."""
         trace = hourly(super().load(), self.config.step_minutes)
         trace.need("day_ahead_price", "day-ahead buying needs")
         edges, hour = day_edges(trace), trace.hour

@@ -9,7 +9,7 @@ from dc_envs.problems.site import SiteConfig, SiteTask
 
 
 class DeferrableConfig(SiteConfig, BacklogSettings):
-    """Those of its battery, its meter and its backlog."""
+    """The keywords of DeferrableLoad: those of its battery, its meter and its backlog."""
 
 
 class DeferrableTask(SiteTask[DeferrableConfig]):

@@ -24,7 +24,7 @@ PRICE_FACTORS = (1, 4, 20, 100)  # so that a plan has a use for a part that is d
 
 
 def _played(task: FacilityTask, windows: Array, actions: Array) -> Array:
-    """`out`, by step and episode."""
+    """Return `out`, by step and episode."""
     batch = Batch.over(task, windows)
     return np.array([batch.step(row)[1] for row in actions])
 
@@ -36,7 +36,7 @@ def _costs(outs: Array) -> Array:
 def _require_same(
     task: FacilityTask, start: int, ours: dict[str, Array], theirs: dict[str, Array], message: str
 ) -> None:
-    """`message` has places for a field, its step and its two values."""
+    """Refuse two runs that differ. `message` has places for a field, its step and its two values."""
     differences: list[tuple[int, int, str, float, float]] = []
     for name, values in theirs.items():
         values = np.broadcast_to(values, ours[name].shape)
@@ -62,7 +62,9 @@ def check_step(task: FacilityTask, windows: Array, actions: Array) -> Array:
 
 
 def check_plan(task: FacilityTask, start: int, end: int, rival_cost: float) -> None:
-    """`rival_cost` is the least that other actions were found to cost."""
+    """Refuse a plan that does not replay, or that other actions beat.
+
+    `rival_cost` is the least that other actions were found to cost."""
     window = np.array([[start, end]])
     plan = SitePlan.in_hindsight(task, start, end, first_observed(task, start))
     when = f"from {task.timeline.stamp(start)}"
@@ -98,7 +100,7 @@ def check_plan(task: FacilityTask, start: int, end: int, rival_cost: float) -> N
 
 
 def check_swings(task: FacilityTask) -> None:
-    """Under prices that swing widely, full actions in time with them are hard to beat, and use all that a step allows."""
+    """Check the plan under prices that swing widely, where full actions in time with them use all that a step allows."""
     steps, entries = min(STEPS, len(task.trace)), task.action_size
     usual_price = max(np.abs(task.trace.columns["price"]).mean(), 1.0)
     for length in SWINGS:
@@ -113,7 +115,9 @@ def check_swings(task: FacilityTask) -> None:
 
 
 def ask_about_lasting_state(task: FacilityTask) -> None:
-    """State that moves only one way would be as new in each scored week, unless it is declared to last."""
+    """Warn of state that may need to last.
+
+    State that moves only one way would be as new in each scored week, unless it is declared to last."""
     steps = min(4 * STEPS, len(task.trace))
     actions = np.random.default_rng(0).uniform(-1, 1, (steps, EPISODES, task.action_size))
     actions[steps // 2 :, 0], actions[steps // 2 :, 1], actions[steps // 2 :, 2] = 0, 1, -1
@@ -130,7 +134,7 @@ def ask_about_lasting_state(task: FacilityTask) -> None:
 
 
 def check_task(task: FacilityTask) -> None:
-    """On its own step and, if that is an hour, on another: a forgotten `hours` shows only there."""
+    """Check a part on its own step and, if that is an hour, on another: a forgotten `hours` shows only there."""
     _check_at_one_step(task, PRICE_FACTORS)
     ask_about_lasting_state(task)
     if "price" in task.trace.columns and not task.why_no_oracle:

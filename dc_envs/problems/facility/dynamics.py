@@ -41,7 +41,7 @@ def advance_hall(site: FacilityTables, env: Slot) -> None:
 
 @inlined
 def _short_kw(site: FacilityTables, env: Slot, load_kw: float) -> float:
-    """What the limit needs beyond all that the batteries can give, and what the generators are asked for."""
+    """Return what the limit needs beyond all that the batteries can give, and what the generators are asked for."""
     connection, now = at_step(site.meter.connections, env.row), site.meter.signals[env.row]
     short_kw = load_kw - now.solar - connection.grid_limit_kw
     for j in range(len(site.parts.battery.cells) if short_kw > 0 else 0):

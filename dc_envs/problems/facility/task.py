@@ -67,7 +67,7 @@ class FacilityTask(MeteredTask[FacilityConfig]):
         return part
 
     def _resolve_reserves(self) -> None:
-        """From minutes to kWh, once, so that they hold on other rows too."""
+        """Convert the reserves from minutes to kWh, once, so that they hold on other rows too."""
         config = self.config
         batteries = {name: part for name, part in config.parts.items() if isinstance(part, BackupSettings)}
         if not (config.reserve_minutes or any(part.reserve_minutes for part in batteries.values())):
@@ -112,7 +112,7 @@ class FacilityTask(MeteredTask[FacilityConfig]):
             self.panels = {**self.panels, "Stored, kWh": stores}
 
     def _features(self) -> list[Feature]:
-        """What several parts may share: the date, the weather, and other columns of the trace."""
+        """List what several parts may share: the date, the weather, and other columns of the trace."""
         features = [] if self.system_peaks else [day_of_year(self.trace)]
         features += self.cooling.weather if self.cooling else []
         fields: dict[str, str] = {field.name: field.name for field, _ in features if field.name in self.trace.columns}

@@ -149,7 +149,7 @@ def _estimate(
     sums: Array,
     stats: Array,
 ) -> float:
-    """`serve` by formula. `shares` and `sums` are room to work in, by class and server and by class."""
+    """Do the work of `serve` by formula. `shares` and `sums` are room to work in, by class and server and by class."""
     count = len(shares)
     shares[:] = 0.0
     sums[:] = 0.0
@@ -193,7 +193,7 @@ def _estimate(
 
 @inlined
 def _start_of(tables: RoutingTables, env: Slot) -> float:
-    """In seconds from the start of the episode."""
+    """Return a step's start, in seconds from the start of the episode."""
     return (env.row - env.clocks[env.number, START]) * tables.rules[0].seconds
 
 

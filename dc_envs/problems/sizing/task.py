@@ -16,7 +16,7 @@ from dc_envs.problems.task import Task
 
 
 class SizingConfig(FleetConfig):
-    """Those of its one part."""
+    """The keywords of ServerSizing, which are those of its fleet."""
 
 
 class SizingTask(Task[SizingConfig]):

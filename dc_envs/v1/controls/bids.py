@@ -50,7 +50,7 @@ def lossless_quote(now: PriceRow, effort: float, out_kw: float, in_kw: float) ->
 
 @inlined
 def bid_of(entry: float, boldness: float, gain: float) -> float:
-    """`gain` is the share of the scale that the entry covers without boldness."""
+    """Turn an entry into a bid. `gain` is the share of the scale that the entry covers without boldness."""
     return clamp(entry, -1.0, 1.0) * (gain + (1 - gain) * boldness)
 
 

@@ -56,7 +56,7 @@ class PeakForecast(Record):
 
 
 def recent_peaks(billing: Billing, read_kw: Array, delay_steps: int) -> Array:
-    """By row and charge. One that has not applied lately takes the flat charge's."""
+    """Return the recent peaks by row and charge. One that has not applied lately takes the flat charge's."""
     applied = features.late(billing.charges, delay_steps)
     rows = RECENT_DAYS * billing.trace.steps_a_day
     highest = pd.DataFrame(np.where(applied, read_kw[:, None], np.nan)).rolling(rows, min_periods=1).max().to_numpy()

@@ -42,7 +42,7 @@ class FleetControls(NamedTuple):
 
 
 def load_features(loads: Array, trace: Trace) -> list[Feature]:
-    """Changes are in square roots of the load."""
+    """Make the features of each class's load. Changes are in square roots of the load."""
     root = np.sqrt(1 + loads)
     usual = [as_usual(column, trace, PRICE_DAYS) for column in loads.T]
     next_step = np.column_stack([coming[:, 0] - now for now, coming in usual])

@@ -20,7 +20,7 @@ def cover_load(speeds: Array, top_speeds: Array, thriftiest: Array, load: float)
 
 @compiled
 def _hosts(speeds: Array, top_speeds: Array, thriftiest: Array, loads: Array, needs: Array, capacities: Array) -> Array:
-    """By class and server, whether it is hosted there. A class that fits no running server starts another."""
+    """Tell, by class and server, whether it is hosted there. A class that fits no running server starts another."""
     hosted, room, spare = np.zeros((len(loads), len(speeds))), capacities.copy(), speeds.copy()
     heaviest = np.argsort(-loads, kind="mergesort")
     for c in heaviest:

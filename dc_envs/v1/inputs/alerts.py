@@ -27,7 +27,7 @@ SPELL_DAYS = 2  # hot or cold days come in spells, each of which is one try at t
 
 
 def _load_ahead(peaks: SystemPeaks) -> Array:
-    """Now, and in the coming hours."""
+    """Forecast the system's load now, and in the coming hours."""
     usual_now, usual_ahead = as_usual(peaks.load, peaks.trace, EVEN_DAYS)
     late = peaks.steps_a_reading
     known = np.r_[np.zeros(late), peaks.load[:-late]]
@@ -45,7 +45,9 @@ def _stands(peaks: SystemPeaks, load: Array, days_left: Array) -> Array:
 
 
 def peak_chances(peaks: SystemPeaks, observed: Sequence[Feature]) -> Array:
-    """By row, for the present hour and the coming ones. Those of tomorrow are zero. `observed` is the meter's."""
+    """Return the chance of a peak by row, for the present hour and the coming ones.
+
+    Those of tomorrow are zero. `observed` is the meter's."""
     shown = {field.name: values for field, values in observed}
     records, today, days_left = (np.asarray(shown[f"system_{name}"]) for name in ("records", "load_today", "days_left"))
     hours_on = np.r_[0, np.arange(HOURS) + peaks.trace.step_hours]
@@ -62,6 +64,6 @@ def peak_chances(peaks: SystemPeaks, observed: Sequence[Feature]) -> Array:
 
 
 def alert_features(chances: Array) -> list[Feature]:
-    """Roots, since a chance of 1% already outweighs the price."""
+    """Make the features of the chances: their roots, since a chance of 1% already outweighs the price."""
     spans = chances[:, 0], chances[:, 1:3].sum(axis=1), chances[:, 3:].sum(axis=1)
     return [linear_feature("peak_chances", np.sqrt(np.column_stack(spans)))]

@@ -21,12 +21,12 @@ LOAD_DAYS = (0.3, 0.08, 0.04, 0.04, 0.04, 0.1, 0.4)
 
 
 def hour_blocks(step_s: int) -> tuple[Array, Array]:
-    """For each coming hour, how many rows ahead it begins and how many it has."""
+    """Return, for each coming hour, how many rows ahead it begins and how many it has."""
     return 1 + np.arange(HOURS) * 3600 // step_s, np.full(HOURS, max(3600 // step_s, 1))
 
 
 def as_usual(values: Array, trace: Trace, weights: tuple[float, ...]) -> tuple[Array, Array]:
-    """From the same hours of the last week: the present row's, and the coming hours'."""
+    """Forecast a signal from the same hours of the last week: the present row's, and the coming hours'."""
     day = trace.steps_a_day
     longer = np.r_[values, np.zeros(day)]
     usual = np.sum([weight * features.late(longer, days * day) for days, weight in enumerate(weights, 1)], axis=0)
@@ -38,7 +38,7 @@ def as_published(day_ahead: Array, trace: Trace) -> Array:
 
 
 def with_given(coming: Array, forecast: GivenForecast, trace: Trace, config: Config, plus: Array) -> Array:
-    """With the hours that a column of `observe` tells ahead."""
+    """Return the coming hours, with the hours that a column of `observe` tells ahead."""
     firsts, lengths = hour_blocks(trace.step_s)
     given = values_ahead(trace, forecast.column, config, firsts, lengths) + plus
     return np.where(firsts + lengths - 1 <= forecast.edges[-1], given, coming)

@@ -38,7 +38,9 @@ def expected_prices(
     day_ahead: Array | None,
     forecasts: Sequence[GivenForecast],
 ) -> tuple[Array, Array]:
-    """What each row's price was expected to be, and the coming hours'. `market` has the levy in it, as these have."""
+    """Return what each row's price was expected to be, and the coming hours'.
+
+    `market` has the levy in it, as these have."""
     if day_ahead is None:
         expected, coming = as_usual(without_spikes(market, trace), trace, PRICE_DAYS)
     else:
@@ -53,7 +55,7 @@ def expected_prices(
 
 @dataclass(eq=False)
 class Prices:
-    """Per MWh, by row."""
+    """A site's prices per MWh, by row."""
 
     trace: Trace
     now: Array
@@ -74,7 +76,8 @@ class Prices:
 
     @cached_property
     def spread(self) -> Array:
-        """Halfway between the last week's and the coming day's, and wide enough for a bid to tell a coming spike apart."""
+        """The scale of prices: halfway between the last week's and the coming day's, and wide enough for a bid to tell a
+        coming spike apart."""
         spread = (self.usual_spread + np.abs(self.coming - self.centre[:, None]).mean(axis=1)) / 2
         return np.maximum(spread, SPIKE_IN_SPREAD * (self.coming.max(axis=1) - self.centre))
 

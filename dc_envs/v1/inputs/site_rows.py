@@ -89,7 +89,7 @@ class SiteRows:
         return Prices(trace, price, expected + rate, coming + rates_ahead, charges)
 
     def _short_kw(self) -> Array | None:
-        """By row, what the limit needs now and in each coming hour, as far as that is announced and the load stays."""
+        """Return, by row, what the limit needs now and in each coming hour, as far as that is announced and the load stays."""
         config, meter = self.task.config, self.meter
         if not config.has_calls:
             return None
@@ -102,7 +102,7 @@ class SiteRows:
         return (self.read_kw[:, None] - limits_kw).clip(0).astype(np.float32)
 
     def _scarcity_price(self) -> float:
-        """Of a MWh that the limit needs: somewhat above what the site's cheapest fuel or work costs."""
+        """Return the price of a MWh that the limit needs: somewhat above what the site's cheapest fuel or work costs."""
         task = self.task
         costs = [part.cost_per_mwh[0] for part in task.parts if isinstance(part, Throttle)]
         costs += [
@@ -111,7 +111,7 @@ class SiteRows:
         return min([task.config.unmet_price_per_mwh, *(SCARCITY_MARKUP * cost for cost in costs)])
 
     def _tariff_rates(self) -> tuple[Array | float, Array | float]:
-        """Per MWh: now, and in the coming hours."""
+        """Return the tariff's rates per MWh: now, and in the coming hours."""
         shown = {field.name: values for field, values in self.meter.fields.features}
         if "energy_rate" not in shown:
             return 0.0, 0.0

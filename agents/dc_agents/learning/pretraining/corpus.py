@@ -46,7 +46,9 @@ def _hourly_markets() -> Iterator[Series]:
 
 
 def _real_time_markets() -> Iterator[Series]:
-    """At several steps. Texas's day-ahead prices of that year are test rows, and are left out."""
+    """List the real-time markets, at several steps.
+
+    Texas's day-ahead prices of that year are test rows, and are left out."""
     new_york, texas = _until("nyc_5min", NEW_YORK_END), _until("texas_real_time", END)
     for minutes, weight in ((5, 0.4), (15, 0.7), (60, 1.0)):
         trace = resample(new_york, 60 * minutes)

@@ -19,7 +19,7 @@ SHARED_ERROR = 0.7
 
 
 class Examples(NamedTuple):
-    """Of markets with one step."""
+    """The training examples of markets with one step."""
 
     present: torch.Tensor
     by_block: torch.Tensor
@@ -28,7 +28,7 @@ class Examples(NamedTuple):
 
 
 def examples_of(market: PriceHistory, count: int, rng: np.random.Generator) -> Examples:
-    """At most `count` rows, at random. Prices that are known ahead need no forecast, and count for nothing."""
+    """Draw at most `count` rows, at random. Prices that are known ahead need no forecast, and count for nothing."""
     trace, day = market.trace, market.trace.steps_a_day
     candidates = np.arange(min(DAYS * day, len(trace) // 4), len(trace) - day)
     if not len(candidates):
@@ -43,7 +43,7 @@ def examples_of(market: PriceHistory, count: int, rng: np.random.Generator) -> E
 
 
 def by_step(examples: Iterable[Examples]) -> list[Examples]:
-    """Those that have as many blocks, joined."""
+    """Join the examples that have the same number of blocks."""
     groups: dict[int, list[Examples]] = {}
     for each in examples:
         groups.setdefault(each.by_block.shape[1], []).append(each)
@@ -76,7 +76,7 @@ def _loss(weights: Mapping[str, torch.Tensor], batch: Examples) -> torch.Tensor:
 def fit(
     first: Weights, groups: list[Examples], updates: int, learning_rate: float, rng: np.random.Generator, stops: int = 1
 ) -> Iterator[Weights]:
-    """Yields the weights so many times on the way, at even spans."""
+    """Fit the network. Yields the weights so many times on the way, at even spans."""
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in first.items()}
     optimiser = torch.optim.AdamW(weights.values(), weight_decay=WEIGHT_DECAY, fused=True)
     sizes = np.array([len(group.present) for group in groups])

@@ -13,7 +13,7 @@ UPDATES, LEARNING_RATE, STOPS = 15_000, 0.004, 100
 
 
 def pretrain(updates: int = UPDATES, seed: int = 0, without: Collection[str] = ()) -> Iterator[Weights]:
-    """Yields the weights so far, STOPS times. `without` names markets to leave out."""
+    """Train the price forecaster. Yields the weights so far, STOPS times. `without` names markets to leave out."""
     torch.set_num_threads(1)  # the same numbers on any number of cores
     rng = np.random.default_rng(seed)
     groups = by_step(examples_of(series.market, series.rows, rng) for series in corpus(without))

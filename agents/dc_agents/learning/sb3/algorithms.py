@@ -28,7 +28,7 @@ class Algorithm:
         return kind
 
     def defaults(self) -> dict[str, Any]:
-        """Its hyperparameters with their defaults, also those that it hands on to a base class as keywords."""
+        """Return its hyperparameters with their defaults, also those that it hands on to a base class as keywords."""
         found: dict[str, Any] = {}
         for kind in self.load().__mro__[:-1]:
             if "__init__" not in vars(kind):

@@ -21,7 +21,8 @@ from dc_envs.unwrap import batches_of, task_or_sites_of
 
 
 def coming_day(task: AnyTask) -> tuple[Array, Array]:
-    """Columns of the task's features, and for each how many steps later it is read: a day on, a history is the coming day.
+    """Return columns of the task's features, and for each how many steps later it is read: a day on, a history is the coming
+    day.
 
     With steps under an hour, the history's single steps are also read as soon as they all lie ahead."""
     task = task.direct
@@ -56,7 +57,7 @@ class VecForesight(TrainingAid):
         return np.concatenate([batch.clock[:, ROW] for batch in batches_of(self.venv)])
 
     def _tasks(self) -> list[Any]:
-        """By env, or one for all."""
+        """List the tasks by env, or one for all."""
         batches = batches_of(self.venv)
         if batches[0].site_values is None:
             return [batches[0].task]

@@ -21,7 +21,7 @@ def _discrete_loss(policy: Any, inputs: torch.Tensor, wanted: torch.Tensor) -> t
 
 
 def clone(policy: Any, inputs: Array, answers: Array, choices: Array | None) -> None:
-    """Behaviour cloning. With `choices`, the policy learns the index of the nearest one."""
+    """Fit a policy to a teacher's answers. With `choices`, the policy learns the index of the nearest one."""
     x = torch.from_numpy(inputs)
     y = torch.from_numpy(answers).float()
     loss = _continuous_loss

@@ -122,7 +122,7 @@ class SB3Learner(Learner[SB3Recipe]):
         return outputs
 
     def _memory_sizes(self) -> list[int]:
-        """Those of the baseline that is corrected, of the one delegated to, and of each part of a recurrent state."""
+        """List the memory sizes of the corrected baseline, of the one delegated to, and of each part of a recurrent state."""
         return [self.adapter.memory_size, self.delegation.memory_size, *map(math.prod, self.state_shapes)]
 
     def train(self, seed: int, checkpoint: Checkpoint) -> None:

@@ -24,7 +24,7 @@ CLIP, EPSILON = 10.0, 1e-8  # VecNormalize's defaults
 
 
 class PlainSettings(Settings):
-    """All else is SB3's default."""
+    """The hyperparameters of `ppo_plain`. All else is SB3's default."""
 
     n_steps: PositiveInt = 32
     batch_size: PositiveInt = 1024
@@ -44,7 +44,7 @@ class PlainPPO(OwnLearner[Recipe]):
 
     @classmethod
     def check_many_sites(cls, recipe: Recipe, sites: Sites) -> None:
-        """It takes any."""
+        """Accept any pool of sites."""
 
     def train(self, seed: int, checkpoint: Checkpoint) -> None:
         from stable_baselines3 import PPO
@@ -82,7 +82,7 @@ class PlainPPO(OwnLearner[Recipe]):
         return actions if choices is None else choices[actions]
 
     def snapshot(self) -> None:
-        """Its checkpoints only draw its learning curve."""
+        """Keep nothing. Its checkpoints only draw its learning curve."""
 
     def restore(self, snapshot: None) -> None:
         """The last model is kept, whatever it scored."""

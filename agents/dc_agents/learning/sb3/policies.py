@@ -21,7 +21,7 @@ from dc_envs.unwrap import task_or_sites_of
 
 
 def member_columns(task: AnyTask, shown: Array | None = None) -> dict[str, list[list[int]]]:
-    """`SharedPolicy`'s keywords, for inputs that begin with the `shown` entries of the task's observation."""
+    """Return `SharedPolicy`'s keywords, for inputs that begin with the `shown` entries of the task's observation."""
     members = task.members
     if members is None:
         raise InputError(f"SharedPolicy needs sites, classes or hours to share over, and {task.problem} has none.")
@@ -46,7 +46,7 @@ def _foresight_of(env: Any) -> int:
 
 
 class _ActorAndCritic(nn.Module):
-    """In the place of SB3's MlpExtractor. The actor is given the first `observed` inputs only."""
+    """The actor and the critic, in the place of SB3's MlpExtractor. The actor is given the first `observed` inputs only."""
 
     def __init__(self, actor: nn.Module, critic: nn.Module, observed: int, sizes: tuple[int, int]) -> None:
         super().__init__()

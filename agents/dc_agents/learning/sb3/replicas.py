@@ -59,7 +59,9 @@ class ReplicaBuffer(RolloutBuffer):
         self.replicas = replicas
 
     def _check_replicas(self) -> None:
-        """Of what changes in an observation, replicas share at least the clock and the prices."""
+        """Refuse envs that do not play the same episodes.
+
+        Of what changes in an observation, replicas share at least the clock and the prices."""
         groups = self.observations.reshape(self.buffer_size, -1, self.replicas, prod(self.obs_shape))
         changes = np.ptp(groups, axis=(0, 1, 2)) > 0
         is_shared = np.ptp(groups, axis=2).max(axis=(0, 1)) == 0

@@ -35,7 +35,7 @@ class VecSmoothPeaks(VecEnvWrapper):
         self.softness_kw = SOFTNESS * task.power_scale
 
         def by_period(combine: np.ufunc, values: Array) -> Array:
-            """For each row and charge, `values` combined over the row's billing period."""
+            """Return, for each row and charge, `values` combined over the row's billing period."""
             lengths = np.diff(np.r_[billing.period_starts, len(values)])
             return np.repeat(combine.reduceat(values, billing.period_starts), lengths, axis=0)
 

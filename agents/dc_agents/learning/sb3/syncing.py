@@ -20,7 +20,7 @@ class SyncingEvalCallback(EvalCallback):
 
     @property
     def training_env(self) -> VecEnv:
-        """While SB3 would walk its wrappers, it has none."""
+        """The training env, without its wrappers while SB3 would walk them."""
         return super().training_env.unwrapped if self._is_evaluating else super().training_env
 
     def _on_step(self) -> bool:
@@ -50,7 +50,9 @@ def _evaluators(callback: object) -> Iterator[EvalCallback]:
 
 
 def _running_callback() -> object:
-    """SB3 tells an env nothing of the callbacks, so they are looked up in the rollout that is stepping it."""
+    """Find the callback of the running rollout.
+
+    SB3 tells an env nothing of the callbacks, so they are looked up in the rollout that is stepping it."""
     frame = inspect.currentframe()
     while frame and frame.f_code.co_name != "collect_rollouts":
         frame = frame.f_back

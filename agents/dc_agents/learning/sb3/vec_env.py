@@ -94,7 +94,7 @@ class BatchVecEnv(VecEnv):
         return "\n".join(self.get_images()) if self.render_mode == "ansi" else super().render(mode)
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing. There is nothing to release."""
 
     def _each(self, value: Any, indices: VecEnvIndices) -> list[Any]:
         return [value for _ in self._get_indices(indices)]

@@ -23,7 +23,7 @@ from dc_envs.parts.horizon import Outlook
 
 @compiled
 def _planned(sites: Array, steps: Array, value: Array, levels: Array) -> Array:
-    """For each outlook, the cost-to-go after its first step."""
+    """Return, for each outlook, the cost-to-go after its first step."""
     out, work, spare = np.empty((len(steps), len(levels))), np.empty((MOST_CORNERS, 2)), np.empty(len(levels))
     for i in range(len(steps)):
         out[i] = -value[i] * 1e-3 * levels
@@ -93,7 +93,9 @@ class Situation(NamedTuple):
 
 @dataclass(frozen=True)
 class ValuedBattery:
-    """Curves have a row an observation and a column for each gap between `levels`, relative to the reference price."""
+    """A battery with curves of the value of its stored energy.
+
+    Curves have a row an observation and a column for each gap between `levels`, relative to the reference price."""
 
     index: int  # in the action
     sites: Array  # a table of this site alone
@@ -123,14 +125,14 @@ class ValuedBattery:
         return self.marginal(situation, _realised(self.sites, self.rows, self.levels, costs, worn, fade))
 
     def thresholds(self, situation: Situation) -> Array:
-        """For each training row, the values of stored energy above which to buy, and below which to sell."""
+        """Return, for each training row, the values of stored energy above which to buy, and below which to sell."""
         site, rows = self.sites[0], self.rows
         earned = rows["price"] - rows["levy"] * (rows["demand"] <= rows["solar"]) - site["wear_cost_per_mwh"]
         kept = earned * site["discharge_efficiency"] - 1000 * site["life_per_kwh"] * site["replacement_cost"]
         return situation.relative(np.column_stack([rows["price"] / site["charge_efficiency"], kept]))
 
     def choose(self, situation: Situation, curves: Array, wear: Array | float) -> Array:
-        """`wear` is what a discharge to each level would add."""
+        """Choose the best level to move to. `wear` is what a discharge to each level would add."""
         hours, net, price, levy = np.ascontiguousarray(situation.outlook.steps()[:, 0].T)
         return greedy(
             self.sites,

@@ -44,7 +44,9 @@ def network_inputs(battery: ValuedBattery, situation: Situation) -> tuple[Array,
 
 
 class ValueLearner(OwnLearner[Recipe]):
-    """All of a task's batteries share one ensemble, whose arrays are `weights`."""
+    """The learner of the value of stored energy.
+
+    All of a task's batteries share one ensemble, whose arrays are `weights`."""
 
     wraps_a_planner = True
     settings_type = ValueSettings

@@ -13,7 +13,7 @@ from dc_envs.core.records import Array
 
 
 def regret(samples: TrainingSet, realised: Array, clip: float, softness: float) -> Loss:
-    """Against the curves `realised`."""
+    """Return the regret of acting on some curves, against the curves `realised`."""
     parts = samples.planned, realised, samples.thresholds, samples.deeper, samples.surprises
     tensors = [torch.from_numpy(part).float() for part in (*parts, samples.weights / samples.weights.mean())]
     size = realised.shape[1]

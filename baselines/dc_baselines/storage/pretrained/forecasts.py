@@ -31,7 +31,8 @@ def market_of(task: AnyMeteredTask) -> PriceHistory:
 
 
 def _as_lately(task: AnyMeteredTask, values: Array, rows: Array, late: int = 0) -> Array:
-    """By row and block: the same hours of the last week, with a share of the latest departure from them that fades."""
+    """Forecast a signal by row and block: the same hours of the last week, with a share of the latest departure from them
+    that fades."""
     day = task.steps_a_day
     first = max(rows[0] - 8 * day - late, 0)
     values, rows = values[first : rows[-1] + 1], rows - first
@@ -42,7 +43,7 @@ def _as_lately(task: AnyMeteredTask, values: Array, rows: Array, late: int = 0) 
 
 
 def forecasts_at(task: AnyMeteredTask, rows: Array, weights: Weights) -> Forecasts:
-    """`rows` rise."""
+    """Forecast the coming day from each of these rising `rows`."""
     inputs = inputs_at(market_of(task), rows)
     by_piece = [scenarios(weights, Inputs(*(each[part] for each in inputs))) for part in _pieces(len(rows))]
     mean, departures = map(np.concatenate, zip(*by_piece))

@@ -40,7 +40,9 @@ class PriceHistory:
 
 
 class Inputs(NamedTuple):
-    """By row. The blocks are those of a planner's forecast: single steps for an hour, and then hours."""
+    """The forecaster's inputs, by row.
+
+    The blocks are those of a planner's forecast: single steps for an hour, and then hours."""
 
     present: Array
     by_block: Array
@@ -64,7 +66,7 @@ def blocks_ahead(step_s: int) -> tuple[Array, Array]:
 
 
 def means_ahead(values: Array, rows: Array, step_s: int) -> Array:
-    """By row and block, with any further axes of `values` after these."""
+    """Return the means of the coming blocks by row and block, with any further axes of `values` after these."""
     firsts, lengths = blocks_ahead(step_s)
     at = rows[:, None] + firsts
     if lengths.max() == 1:
@@ -75,14 +77,16 @@ def means_ahead(values: Array, rows: Array, step_s: int) -> Array:
 
 
 def _on_earlier_days(values: Array, day: int) -> Array:
-    """By row, also for a day beyond the last, and by how many days earlier. The first day stands in for missing ones."""
+    """Return earlier days' values by row, also for a day beyond the last, and by how many days earlier.
+
+    The first day stands in for missing ones."""
     rows = np.arange(len(values) + day)[:, None]
     earlier = rows - day * np.arange(1, EARLIER_DAYS + 1)
     return values[np.where(earlier >= 0, earlier, np.where(rows >= day, rows % day, 0))]
 
 
 def _usual(market: PriceHistory, weekday: Array) -> dict[str, Array]:
-    """Guesses at each row's price from the days before it. They run a day beyond the last row."""
+    """Return guesses at each row's price from the days before it. They run a day beyond the last row."""
     day = market.trace.steps_a_day
     earlier = _on_earlier_days(market.price, day)
     ranked = np.sort(earlier, axis=1)
@@ -131,7 +135,7 @@ def _calendar(hours: Array, weekday: Array) -> Array:
 
 
 def inputs_at(market: PriceHistory, rows: Array) -> Inputs:
-    """`rows` rise."""
+    """Work out the inputs at each of these rising `rows`."""
     day = market.trace.steps_a_day
     first = max(rows[0] - DAYS * day, 0)
     market, rows = market[first : rows[-1] + 2 * day + 1], rows - first

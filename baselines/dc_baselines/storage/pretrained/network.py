@@ -37,7 +37,7 @@ def layer_sizes(wide: int = 96, narrow: int = 40) -> dict[str, tuple[int, int]]:
 
 
 class Coded(NamedTuple):
-    """By row and block. They are numpy's arrays, and in training torch's."""
+    """The forecaster's coded inputs, by row and block. They are numpy's arrays, and in training torch's."""
 
     mean: Any
     quantiles: Any  # and by level
@@ -46,7 +46,7 @@ class Coded(NamedTuple):
 def coded_forecast(
     weights: Mapping[str, Any], present: Any, by_block: Any, relu: Callable[[Any], Any], noise: Any = 0.0
 ) -> Coded:
-    """`noise` blurs what the first network sees of the present."""
+    """Run the forecaster. `noise` blurs what the first network sees of the present."""
 
     def layer(name: str, inputs: Any) -> Any:
         outputs = inputs.reshape(-1, inputs.shape[-1]) @ weights[name] + weights[f"{name}_bias"]
@@ -60,7 +60,7 @@ def coded_forecast(
 
 
 def scenarios(weights: Weights, inputs: Inputs) -> tuple[Array, Array]:
-    """Per MWh, by row and block: the mean price, and how far each quantile lies from the quantiles' mean."""
+    """Return prices per MWh, by row and block: the mean price, and how far each quantile lies from the quantiles' mean."""
     coded = coded_forecast(weights, inputs.present, inputs.by_block, lambda values: np.maximum(values, 0))
     mean, quantiles = (inputs.decoded(each.clip(-MOST_CODE, MOST_CODE)) for each in coded)
     return mean, quantiles - (quantiles @ CHANCES.astype(np.float32))[..., None]

@@ -52,7 +52,7 @@ class Pretrained(Policy[AnyMeteredTask]):
     plans_for_wear = has_own_form = True
 
     def __init__(self, task: AnyMeteredTask, weights: str | None = None) -> None:
-        """`weights` is a file from `dc-envs pretrain`, in place of the packaged ones."""
+        """Load the weights. `weights` is a file from `dc-envs pretrain`, in place of the packaged ones."""
         self.weights = read_weights(Path(weights).expanduser() if weights else WEIGHTS_FILE)
         super().__init__(self.form_of(task, range(0)))
 
@@ -61,7 +61,9 @@ class Pretrained(Policy[AnyMeteredTask]):
         return best_shares(BLANK_SITE, obs[:, 0], obs[:, -CELLS - PRESENT_ENTRIES : -CELLS], obs[:, -CELLS:])
 
     def form_of(self, task: AnyMeteredTask, rows: range) -> AnyMeteredTask:
-        """Its observation says what the battery is, so the policy serves any site."""
+        """Return the task with the observation that this policy reads.
+
+        Its observation says what the battery is, so the policy serves any site."""
         form = copy(cast(AnyMeteredTask, task.direct))
         check_site(form)
         sizes = {"present": PRESENT_ENTRIES, "worth": CELLS}
@@ -86,7 +88,7 @@ def _present(task: AnyMeteredTask, rows: Array) -> Array:
 
 
 def _deeper(battery: Battery) -> Array:
-    """By cell of the level, what a kWh from there wears beyond the shallowest's."""
+    """Return, by cell of the level, what a kWh from there wears beyond the shallowest's."""
     cells = battery.cells[0]
     depths = (1 - (np.arange(CELLS) + 0.5) / CELLS) * (1 - cells.reserve_kwh / max(cells.capacity_kwh, 1e-9))
     return cells.replacement_cost * battery.deeper[0, (depths * battery.deeper.shape[1]).astype(int)]

@@ -38,7 +38,7 @@ def _name(name: object) -> str:
 
 
 def _value(value: Any, depth: int = 0) -> Any:
-    """Without the mappings that it puts around a period's tiers, a number, or a named charge."""
+    """Return a value without the mappings that it puts around a period's tiers, a number, or a named charge."""
     if depth > 5 or not isinstance(value, list | dict):
         return value
     if isinstance(value, list):

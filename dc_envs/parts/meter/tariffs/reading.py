@@ -58,7 +58,7 @@ def parse_tariff(values: Mapping[str, Any]) -> Tariff:
 
 
 def checked_tariff(source: Any) -> dict[str, Any]:
-    """What a path, an example's name or a mapping holds, as a mapping that `parse_tariff` accepts."""
+    """Return what a path, an example's name or a mapping holds, as a mapping that `parse_tariff` accepts."""
     if names_an_example(source):
         return example(source)
     from_file = isinstance(source, str | Path)

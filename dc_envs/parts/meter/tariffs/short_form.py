@@ -67,14 +67,14 @@ class ShortForm(Settings):
 
 
 def _ranges(spans: Spans) -> list[list[str]]:
-    """`"a-b, c"` or `["a-b", "c"]` as [["a", "b"], ["c"]]."""
+    """Return `"a-b, c"` or `["a-b", "c"]` as [["a", "b"], ["c"]]."""
     text = ",".join(map(str, spans if isinstance(spans, list) else [spans])).lower()
     parts = [DAY_GROUPS.get(part.strip(), part.strip()) for part in text.split(",")]
     return [re.split(r"\s*(?:[-–]|\bto\b)\s*", part) for part in parts]
 
 
 def _chosen(spans: Spans, names: list[str], where: str, example: str) -> Array:
-    """Which months or days a text names. A range includes both ends, and may wrap around."""
+    """Return which months or days a text names. A range includes both ends, and may wrap around."""
     chosen = np.full(len(names), spans is None)
     numbers = {str(k + 1): name for k, name in enumerate(MONTHS)}  # people number the days of the week in too many ways
     for ends in _ranges(spans) if spans is not None else []:
@@ -88,17 +88,17 @@ def _chosen(spans: Spans, names: list[str], where: str, example: str) -> Array:
 
 
 def months_in(spans: Spans, where: str = "months") -> Array:
-    """Those that a text names, counted from 0."""
+    """Return the months that a text names, counted from 0."""
     return np.flatnonzero(_chosen(spans, MONTHS, where, "Jun-Sep"))
 
 
 def days_in(spans: Spans, where: str = "days") -> Array:
-    """Those of the week that a text names, counted from Monday as 0. None names all."""
+    """Return the days of the week that a text names, counted from Monday as 0. None names all."""
     return np.flatnonzero(_chosen(spans, DAYS, where, "Mon-Fri"))
 
 
 def _minutes(spans: Spans, where: str) -> Array:
-    """Which minutes of the day a text names. A range stops at its end, and may pass midnight."""
+    """Return which minutes of the day a text names. A range stops at its end, and may pass midnight."""
     chosen = np.full(1440, spans is None)
     for ends in _ranges(spans) if spans is not None else []:
         times = [re.fullmatch(r"(\d\d?):([0-5]\d)", end) for end in ends]

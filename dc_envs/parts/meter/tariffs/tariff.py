@@ -32,7 +32,7 @@ class Tiers:
 
     @classmethod
     def up_to(cls, limits: list[float | None], rates: list[float], where: str) -> "Tiers":
-        """From each tier's upper limit. The last tier goes on for ever."""
+        """Make tiers from each tier's upper limit. The last tier goes on for ever."""
         if not 0 < len(rates) <= MOST_TIERS:
             raise InputError(f"{where} has {len(rates)} tiers. Give from 1 to {MOST_TIERS}.")
         starts = [0.0]
@@ -54,7 +54,7 @@ FREE = Tiers.single(0.0)
 
 @dataclass(frozen=True)
 class Ratchet:
-    """Flat demand is billed on at least a share of the highest peak of the `months` before."""
+    """A ratchet: flat demand is billed on at least a share of the highest peak of the `months` before."""
 
     shares: tuple[float, ...] = (0.0,) * 12  # by the month that is billed
     months: int = 0
@@ -63,7 +63,9 @@ class Ratchet:
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """Energy rates are per kWh and demand rates per kW. A schedule holds indices into the rates."""
+    """A tariff's rates and schedules.
+
+    Energy rates are per kWh and demand rates per kW. A schedule holds indices into the rates."""
 
     name: str
     energy: tuple[Tiers, ...]  # none if the tariff states no energy rate
@@ -91,12 +93,12 @@ class Tariff:
         return any([*self.flat_demand, *(self.demand[period] for period in np.unique(self.demand_schedule))])
 
     def billing_months(self, times: pd.DatetimeIndex) -> Array:
-        """From 0: the month in which most of each time's billing period lies."""
+        """Return the month, from 0, in which most of each time's billing period lies."""
         begun_in = np.asarray((times - pd.Timedelta(days=self.reading_day - 1)).month) - 1
         return (begun_in + (self.reading_day > 16)) % 12
 
     def weekday_and_minute(self, times: pd.DatetimeIndex) -> tuple[Array, Array]:
-        """Where each time stands in a month's schedule."""
+        """Return where each time stands in a month's schedule."""
         weekday = np.array(times.day_of_week)
         if self.holidays:
             weekday[are_holidays(times, self.holidays)] = SUNDAY
@@ -113,7 +115,9 @@ def flat_charge(rate: float) -> Tariff:
 
 
 def are_holidays(times: pd.DatetimeIndex, holidays: Sequence[str] | Literal["nerc"]) -> Array:
-    """`holidays` are written as on a `Tariff`. NERC's are the six that North American grids keep."""
+    """Tell which times are holidays.
+
+    `holidays` are written as on a `Tariff`. NERC's are the six that North American grids keep."""
     codes, dates = pd.factorize(times.normalize())
     if holidays != "nerc":
         return (dates.strftime("%Y-%m-%d").isin(holidays) | dates.strftime("%m-%d").isin(holidays))[codes]
