@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dc_agents.cli.from_python import benchmark
     from dc_agents.learning.agent import load_agent
+    from dc_agents.learning.sb3.eval_callback import EvalCallback
     from dc_agents.learning.sb3.foresight import VecForesight
     from dc_agents.learning.sb3.policies import ForesightPolicy, SharedPolicy
     from dc_agents.learning.sb3.replicas import ReplicaBuffer, VecReplicas
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Controller",
+    "EvalCallback",
     "ForesightPolicy",
     "ReplicaBuffer",
     "SharedPolicy",
@@ -31,6 +33,7 @@ __all__ = [
 ]
 _HOMES = {
     "Controller": "operation.controller",
+    "EvalCallback": "learning.sb3.eval_callback",
     "ForesightPolicy": "learning.sb3.policies",
     "ReplicaBuffer": "learning.sb3.replicas",
     "SharedPolicy": "learning.sb3.policies",

@@ -1,9 +1,9 @@
 """The single Gymnasium env over a task."""
 
 from collections import deque
+from collections.abc import Mapping
 from copy import copy
 from functools import partial
-from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import gymnasium as gym
@@ -17,8 +17,6 @@ from dc_envs.core.records import Array
 from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
 from dc_envs.core.simulation import AnySimulation
 from dc_envs.errors import InputError
-
-SITE_KEYWORDS = {"vary", "test_sites", "pool_size"}
 
 
 class Env(gym.Env[Any, Any]):
@@ -71,10 +69,10 @@ class Env(gym.Env[Any, Any]):
             raise TypeError(f"{cls.__name__}.__init__() got an unexpected keyword argument 'frameskip'")
         if HELD_OUT in keywords:
             return without_test_rows(cls.make_task, keywords)
-        if keywords.keys() & SITE_KEYWORDS:
-            return import_module("dc_envs.sites.sites").task_or_sites(
-                cls.task_type, keywords
-            )  # it builds on every layer
+        return cls.task_from(keywords)
+
+    @classmethod
+    def task_from(cls, keywords: Mapping[str, Any]) -> AnySimulation:
         return cls.task_type(cls.task_type.config_type.parse(keywords))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:

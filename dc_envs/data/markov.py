@@ -13,6 +13,7 @@ import numpy as np
 from dc_envs.core.compiling import compiled
 from dc_envs.core.records import Array
 from dc_envs.data.generate import blank
+from dc_envs.data.tables import as_trace
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
 
@@ -43,7 +44,6 @@ class MarkovModel:
         By default each hour has equally likely levels and a chain of its own. `as_published` spaces the levels evenly
         between each hour's extremes and fits one chain. A weekly model tells weekdays from weekends.
         """
-        from dc_envs.data.tables import as_trace
 
         trace = as_trace(traces)
         day = trace.steps_a_day

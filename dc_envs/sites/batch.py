@@ -4,24 +4,24 @@ Sites whose arrays have the same shapes form a *family*, which one call of a ker
 whole batch, in which the envs of other families stand still.
 """
 
-from collections.abc import Hashable
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dc_envs.core.arrays import Arrays
 from dc_envs.core.batch import Batch
 from dc_envs.core.compiling import compiled_no_alloc
-from dc_envs.core.config import Split
+from dc_envs.core.config import Config, Split
 from dc_envs.core.kernel import BAD_ACTION, KEY, ROW, Stepper, stream, uniform
 from dc_envs.core.pool import Pool
 from dc_envs.core.records import Array
+from dc_envs.core.simulation import Simulation
 from dc_envs.errors import unknown
 from dc_envs.problems.task import AnyTask
-
-if TYPE_CHECKING:
-    from dc_envs.sites.sites import Site, Sites
+from dc_envs.sites.site import Site
 
 SITE_STREAM = 1  # of an env's key; stream 0 draws its first row
 
@@ -69,10 +69,20 @@ class Place(NamedTuple):
     number: int  # among the family's tasks
 
 
-class SiteBatch(Batch):
-    task: "Sites"
+class SitePool(Simulation[Config]):
+    """What a batch needs of an env's sites."""
 
-    def __init__(self, sites: "Sites", size: int) -> None:
+    pool: list[Site]  # the sites that episodes are drawn from
+
+    @abstractmethod
+    def asked_for(self, drawn: Site, values: object, made: Sequence[Site]) -> Site:
+        """Return the site of the reset option `site`."""
+
+
+class SiteBatch(Batch):
+    task: SitePool
+
+    def __init__(self, sites: SitePool, size: int) -> None:
         super().__init__(sites, size)
         self.state = ()  # the families have it
         kin: dict[Hashable, list[AnyTask]] = {}

@@ -11,7 +11,6 @@ from dc_envs.core.kernel import Stepper
 from dc_envs.core.memory import check_memory
 from dc_envs.core.pool import Pool
 from dc_envs.core.records import Array
-from dc_envs.core.simulation import Simulation
 from dc_envs.data.sources import reading_once
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError, listing
@@ -20,7 +19,7 @@ from dc_envs.parts.battery.settings import BatterySettings
 from dc_envs.parts.meter.settings import MeterConfig
 from dc_envs.problems.base_task import Shared
 from dc_envs.problems.task import AnyTask
-from dc_envs.sites.batch import SiteBatch
+from dc_envs.sites.batch import SiteBatch, SitePool
 from dc_envs.sites.held_out import without_test_sites
 from dc_envs.sites.site import Site, identity_of
 from dc_envs.sites.variation import Between, SiteValues, Variation, check_path, drawn_sites, keywords_at, names_of
@@ -104,7 +103,7 @@ def check_fit(site: Site, first: Site) -> None:
         )
 
 
-class Sites(Simulation[Config]):
+class Sites(SitePool):
     """The sites of an env with `vary` or `test_sites`.
 
     `pool` has the sites that episodes are drawn from. Their spaces are all the first's."""

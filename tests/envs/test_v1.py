@@ -5,6 +5,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.stats import kendalltau
 
 from dc_baselines import make_policy
 from dc_envs import InputError
@@ -154,13 +155,19 @@ def test_a_baseline_takes_only_the_latest_short_observation():
         policy.predict(obs)
 
 
-def test_rewards_rank_policies_as_the_bill_does():
-    for keywords in (dict(), dict(tariff=TARIFF)):
-        env = whole("Storage", site(91), **keywords)
-        steady = [np.full((91 * 24, *env.action_space.shape), level) for level in (-1, -0.5, 0, 1)]
-        played = [follow(env, actions) for actions in steady]
-        bills, rewards = ([info[name].sum() for info in played] for name in ("cost", "reward"))
-        assert np.corrcoef(bills, rewards)[0, 1] < -0.95
+@pytest.mark.parametrize("keywords", [dict(), dict(tariff=TARIFF)])
+def test_rewards_rank_policies_as_the_bill_does(keywords):
+    """The policies are small linear rules about the zero action, as agents are in training."""
+    env, rng = whole("Storage", site(91), **keywords), np.random.default_rng(0)
+    bills, rewards = np.zeros((2, 20))
+    for k in range(len(bills)):
+        weights = rng.normal(0, 0.05, (*env.action_space.shape, *env.observation_space.shape))
+        obs, _ = env.reset(seed=0)
+        for _ in range(91 * 24):
+            obs, reward, _, _, info = env.step(np.tanh(weights @ obs))
+            bills[k] += info["cost"] + info["settlement"]
+            rewards[k] += reward
+    assert kendalltau(bills, rewards).statistic < -0.9
 
 
 def test_the_chance_of_a_system_peak_adds_up_to_about_one_a_period():

@@ -11,47 +11,64 @@ class TaskRun(NamedTuple):
     experiment: str  # the shipped one whose recipes are used
     baselines: tuple[str, ...]
     plain_steps: int  # of ppo_plain: as many as take it no longer than ppo takes
-    ppo_steps: int = 0  # of the one recipe of -v1
+    ppo_steps: int  # of the one recipe of -v1. On -v0, the experiment has its own
     step_hours: float = 1.0  # which sets that recipe's discount
 
 
-_STORAGE = TaskRun("storage", ("threshold", "lyapunov", "ora", "value_iteration", "mpc"), 800_000)
-TASK_RUNS = {
+def _run(experiment: str, baselines: str, *, plain_steps: int, ppo_steps: int, step_hours: float = 1.0) -> TaskRun:
+    return TaskRun(experiment, tuple(baselines.split()), plain_steps, ppo_steps, step_hours)
+
+
+_STORAGE = _run("storage", "threshold lyapunov ora value_iteration mpc", plain_steps=800_000, ppo_steps=1_200_000)
+_FACILITY = _run("facility", "schedule mpc", plain_steps=1_100_000, ppo_steps=1_600_000)
+_IN_BOTH_VERSIONS = {
     "Storage-California": _STORAGE,
     "Storage-Texas": _STORAGE,
     "Storage-Germany": _STORAGE,
     "Storage-NewYork": _STORAGE,
-    "Arbitrage-NewYork": TaskRun("arbitrage", ("threshold", "lyapunov", "value_iteration", "mpc", "gap_dp"), 1_600_000),
-    "Tariff-Campus": TaskRun("tariff", ("peak_shaving", "mpc"), 1_300_000),
-    "DeferrableLoad-California": TaskRun("deferrable", ("threshold", "lyapunov", "mpc"), 1_400_000),
-    "GeoLoadBalancing-US": TaskRun("geo", ("threshold", "k_min", "threshold_hold", "lyapunov", "mpc"), 1_000_000),
-    "ServerSizing-WorldCup": TaskRun(
-        "sizing", ("time_stable", "reactive", "right_sizing", "right_sizing_lazy"), 600_000
+    "Arbitrage-NewYork": _run(
+        "arbitrage",
+        "threshold lyapunov value_iteration mpc gap_dp",
+        plain_steps=1_600_000,
+        ppo_steps=2_400_000,
+        step_hours=1 / 12,
     ),
-    "ServerRouting-Generated": TaskRun("routing", ("time_stable", "greedy", "min_energy", "right_sizing"), 300_000),
-    "DayAhead-NewYork": TaskRun("day_ahead", ("real_time", "gap_rule", "expected_value", "stochastic"), 300_000),
-    "DataCenter-NewYork": TaskRun("data_center", ("separate", "chance_constrained"), 150_000),
-    "Ageing-Texas": TaskRun("ageing", ("threshold", "lyapunov", "mpc", "gap_dp"), 700_000),
-    "Facility-Texas": TaskRun("facility", ("schedule", "mpc"), 1_100_000),
+    "Tariff-Campus": _run("tariff", "peak_shaving mpc", plain_steps=1_300_000, ppo_steps=2_000_000, step_hours=0.25),
+    "DeferrableLoad-California": _run(
+        "deferrable", "threshold lyapunov mpc", plain_steps=1_400_000, ppo_steps=2_000_000
+    ),
+    "GeoLoadBalancing-US": _run(
+        "geo", "threshold k_min threshold_hold lyapunov mpc", plain_steps=1_000_000, ppo_steps=1_500_000
+    ),
+    "ServerSizing-WorldCup": _run(
+        "sizing",
+        "time_stable reactive right_sizing right_sizing_lazy",
+        plain_steps=600_000,
+        ppo_steps=900_000,
+        step_hours=1 / 12,
+    ),
+    "ServerRouting-Generated": _run(
+        "routing", "time_stable greedy min_energy right_sizing", plain_steps=300_000, ppo_steps=300_000
+    ),
+    "DayAhead-NewYork": _run(
+        "day_ahead",
+        "real_time gap_rule expected_value stochastic",
+        plain_steps=300_000,
+        ppo_steps=400_000,
+        step_hours=24,
+    ),
+    "DataCenter-NewYork": _run("data_center", "separate chance_constrained", plain_steps=150_000, ppo_steps=300_000),
+    "Ageing-Texas": _run(
+        "ageing", "threshold lyapunov mpc gap_dp", plain_steps=700_000, ppo_steps=1_200_000, step_hours=0.25
+    ),
+    "Facility-Texas": _FACILITY,
 }
-_V1_STEPS: dict[str, tuple[int, int, float]] = {  # by experiment: the last three fields of a TaskRun
-    "storage": (800_000, 1_200_000, 1),
-    "arbitrage": (1_600_000, 2_400_000, 1 / 12),
-    "tariff": (1_300_000, 2_000_000, 0.25),
-    "deferrable": (1_400_000, 2_000_000, 1),
-    "geo": (1_000_000, 1_500_000, 1),
-    "sizing": (600_000, 900_000, 1 / 12),
-    "routing": (300_000, 300_000, 1),
-    "day_ahead": (300_000, 400_000, 24),
-    "data_center": (150_000, 300_000, 1),
-    "ageing": (700_000, 1_200_000, 0.25),
-    "facility": (1_100_000, 1_600_000, 1),
+TASK_RUNS = {
+    **_IN_BOTH_VERSIONS,
+    **{name + V1: run for name, run in _IN_BOTH_VERSIONS.items()},
+    "Storage-Markets-v1": _run("storage", "threshold mpc pretrained", plain_steps=1_600_000, ppo_steps=2_400_000),
+    "Connection-Texas-v1": _FACILITY,
 }
-TASK_RUNS |= {
-    name + V1: TaskRun(run.experiment, run.baselines, *_V1_STEPS[run.experiment]) for name, run in TASK_RUNS.items()
-}
-TASK_RUNS["Storage-Markets-v1"] = TaskRun("storage", ("threshold", "mpc", "pretrained"), 1_600_000, 2_400_000)
-TASK_RUNS["Connection-Texas-v1"] = TASK_RUNS["Facility-Texas-v1"]
 
 
 def discount(step_hours: float) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dc_agents.learning.augment import augmented
 from dc_agents.learning.inputs import Adapter
+from dc_agents.learning.legacy.augment import augmented
 from dc_agents.learning.recipe import ModelRecipe
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy

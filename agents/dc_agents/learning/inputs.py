@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_agents.learning.outputs import OutputShape
+from dc_agents.learning.legacy.outputs import OutputShape
+from dc_agents.learning.legacy.residuals import residuals_for
 from dc_agents.learning.recipe import ModelRecipe
-from dc_agents.learning.residuals import residuals_for
 from dc_baselines.hindsight import Oracle
 from dc_baselines.planning.forecast import Forecast, hour_of
 from dc_baselines.registry import build

@@ -29,25 +29,39 @@ LEARNERS: dict[str, type[Learner[Any]]] = {
 TOLERATED = "n_envs episode_steps evaluations normalize forecasts reward_scale residual_scale imitation_steps".split()
 
 
-def learner_type(recipe: Recipe) -> type[Learner[Any]]:
-    if ":" in recipe.algorithm:
+def _learner_named(algorithm: str) -> type[Learner[Any]]:
+    if ":" in algorithm:
         return SB3Learner
-    if recipe.algorithm not in LEARNERS:
-        raise unknown("algorithm", recipe.algorithm, LEARNERS)
-    return LEARNERS[recipe.algorithm]
+    if algorithm not in LEARNERS:
+        raise unknown("algorithm", algorithm, LEARNERS)
+    return LEARNERS[algorithm]
+
+
+def learner_type(recipe: Recipe) -> type[Learner[Any]]:
+    return _learner_named(recipe.algorithm)
+
+
+def _without_unused_keys(values: Mapping[str, Any], recipe_type: type[Recipe], where: str) -> Mapping[str, Any]:
+    """Drop the keys of SB3's recipes that another learner lacks. Stored recipes have them all, at their defaults."""
+    if recipe_type is SB3Recipe:
+        return values
+    unused = {
+        key: values[key] for key in values if key in SB3Recipe.model_fields.keys() - recipe_type.model_fields.keys()
+    }
+    checked = SB3Recipe.parse({"algorithm": values["algorithm"], **unused}, where)
+    for key in checked.model_dump(exclude_defaults=True, exclude={"algorithm"}):
+        refusal = f"algorithm: {checked.algorithm} does not take `{key}`. Drop it."
+        if key not in TOLERATED:
+            raise InputError(refusal)
+        warnings.warn(refusal, stacklevel=3)
+    return {key: value for key, value in values.items() if key not in unused}
 
 
 def parse_recipe(values: Mapping[str, Any], where: str = "") -> Recipe:
     """A recipe that its learner can follow. Errors name keys after the prefix `where`."""
-    given = SB3Recipe.parse(values, where)  # it has every key
-    learner = learner_type(given)
-    own_keys = learner.recipe_type.model_fields
-    for key in given.model_dump(exclude_defaults=True, exclude=set(own_keys)):
-        refusal = f"algorithm: {given.algorithm} does not take `{key}`. Drop it."
-        if key not in TOLERATED:
-            raise InputError(refusal)
-        warnings.warn(refusal, stacklevel=2)
-    recipe = learner.recipe_type.parse({key: getattr(given, key) for key in own_keys})
+    algorithm = values.get("algorithm") if isinstance(values, Mapping) else None
+    learner = _learner_named(algorithm) if isinstance(algorithm, str) else SB3Learner  # whose recipe names the fault
+    recipe = learner.recipe_type.parse(_without_unused_keys(values, learner.recipe_type, where), where)
     learner.check(recipe)
     return recipe
 

@@ -3,11 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dc_agents.report.charts import PALETTE, Chart, panels, styled
+from dc_agents.report.charts import PALETTE, Chart, score_dots, styled
 from dc_agents.report.page import Link, page
 from dc_agents.scoring.aggregate import BEST_BASELINE, TaskScores, aggregate
 
@@ -125,23 +124,12 @@ class Results:
 
     def picture(self) -> Figure:
         policies = ["constant", BEST_BASELINE, *self.contenders[: len(PALETTE) - 1]]
+        scores = {
+            policy: pd.concat(task.summary.reindex([task.name_for(policy)]) for task in self.tasks.values())
+            for policy in policies
+        }
         with styled():
-            figure, (axis,) = panels(height=1.3 + 0.36 * len(self.tasks))
-            offsets = np.linspace(-0.27, 0.27, len(policies))
-            for policy, colour, offset in zip(policies, ["#999999", *PALETTE], offsets):
-                rows = [task.summary.reindex([task.name_for(policy)]) for task in self.tasks.values()]
-                table, places = pd.concat(rows), np.arange(len(rows)) + offset
-                axis.hlines(places, table["score_low"], table["score_high"], color=colour, alpha=0.6)
-                axis.plot(table["score"], places, "o", color=colour, label=policy, markersize=5)
-            axis.set_yticks(range(len(self.tasks)), list(self.tasks))
-            axis.set_yticks(np.arange(len(self.tasks) + 1) - 0.5, minor=True)
-            axis.grid(axis="y", which="major", visible=False)
-            axis.grid(axis="y", which="minor")
-            axis.tick_params(axis="y", which="both", length=0)
-            axis.set(xlim=(max(min(axis.get_xlim()[0], -0.03), -1), 1.02), ylim=(len(self.tasks) - 0.5, -0.5))
-            axis.set_xlabel("score: 0 is doing nothing, 1 is hindsight")
-            figure.legend(loc="outside upper center", ncols=len(policies))
-        return figure
+            return score_dots(scores, list(self.tasks), ["#999999", *PALETTE])
 
     def as_markdown(self, notes: list[str]) -> str:
         tables = [self.overview(), self.readable(self.policies), self.facts()]

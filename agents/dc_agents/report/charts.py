@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
@@ -185,3 +185,21 @@ def common_charts(drawing: Drawing) -> Iterator[Chart]:
     if drawing.agents:
         yield learning(drawing)
     yield cumulative(drawing)
+
+
+def score_dots(scores: Mapping[str, pd.DataFrame], labels: Sequence[str], colours: Sequence[str] = PALETTE) -> Figure:
+    """Draw each policy's scores with their intervals. Its table has a row for each label."""
+    figure, (axis,) = panels(height=1.3 + (0.12 + 0.06 * len(scores)) * len(labels))
+    for (policy, rows), colour, offset in zip(scores.items(), colours, np.linspace(-0.28, 0.28, len(scores))):
+        places = np.arange(len(labels)) + offset
+        axis.hlines(places, rows["score_low"], rows["score_high"], color=colour, alpha=0.6)
+        axis.plot(rows["score"], places, "o", color=colour, label=policy, markersize=5)
+    axis.set_yticks(range(len(labels)), labels)
+    axis.set_yticks(np.arange(len(labels) + 1) - 0.5, minor=True)
+    axis.grid(axis="y", which="major", visible=False)
+    axis.grid(axis="y", which="minor")
+    axis.tick_params(axis="y", which="both", length=0)
+    axis.set(xlim=(max(min(axis.get_xlim()[0], -0.03), -1), 1.02), ylim=(len(labels) - 0.5, -0.5))
+    axis.set_xlabel("score: 0 is doing nothing, 1 is hindsight")
+    figure.legend(loc="outside upper center", ncols=len(scores))
+    return figure

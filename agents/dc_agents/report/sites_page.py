@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from dc_agents.report.charts import PALETTE, Chart, panels
+from dc_agents.report.charts import PALETTE, Chart, score_dots
 from dc_agents.report.page import Link, page
 from dc_agents.report.run_page import caveats, readable
 from dc_agents.scoring.site_scores import MEAN, SiteScores, means_in
@@ -67,19 +67,8 @@ def _charts(summary: pd.DataFrame) -> Iterator[Chart]:
     if summary["score"].isna().all() or not policies:
         return
     sites = [*everywhere[:-1][:MOST_DRAWN], MEAN]
-    figure, (axis,) = panels(height=1.3 + (0.12 + 0.08 * len(policies)) * len(sites))
-    for policy, colour, offset in zip(policies, PALETTE, np.linspace(-0.3, 0.3, len(policies))):
-        rows, places = (
-            summary[summary["policy"] == policy].set_index("site").reindex(sites),
-            np.arange(len(sites)) + offset,
-        )
-        axis.hlines(places, rows["score_low"], rows["score_high"], color=colour, alpha=0.6)
-        axis.plot(rows["score"], places, "o", color=colour, label=policy, markersize=5)
-    axis.set_yticks(range(len(sites)), [name[-40:] for name in sites])
-    axis.set(xlim=(max(min(axis.get_xlim()[0], -0.03), -1), 1.02), ylim=(len(sites) - 0.5, -0.5))
-    axis.set_xlabel("score: 0 is doing nothing, 1 is hindsight")
-    axis.grid(axis="y", visible=False)
-    figure.legend(loc="outside upper center", ncols=len(policies))
+    scores = {name: summary[summary["policy"] == name].set_index("site").reindex(sites) for name in policies}
+    figure = score_dots(scores, [name[-40:] for name in sites])
     cut = f" These are the first {MOST_DRAWN} sites." if len(sites) < len(everywhere) else ""
     yield Chart("Scores by site", f"Lines are 95% intervals.{cut}", figure)
 

@@ -1,11 +1,11 @@
 """dc_envs/DataCenter-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.data_center.task import DataCenterTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class DataCenterEnv(Env):
+class DataCenterEnv(EnvWithSites):
     """The other problems joined, by the hour (after Kwon 2017, chapter 6).
 
     Requests set the need for servers. Servers times `pue`, plus the trace's demand, part of which can wait, meet solar,

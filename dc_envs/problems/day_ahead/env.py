@@ -1,11 +1,11 @@
 """dc_envs/DayAhead-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.day_ahead.task import DayAheadTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class DayAheadEnv(Env):
+class DayAheadEnv(EnvWithSites):
     """Commit tomorrow's hourly purchases; the env then plays the day (Kwon 2017, chapter 5).
 
     A step is one day, of 23, 24 or 25 hours. Shortfalls are bought in real time, and energy bought and wasted is penalised.

@@ -1,11 +1,11 @@
 """dc_envs/DeferrableLoad-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.deferrable.task import DeferrableTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class DeferrableLoadEnv(Env):
+class DeferrableLoadEnv(EnvWithSites):
     """Storage-v0 with work that can wait (Urgaonkar et al. 2011, section VI).
 
     `deferrable_share` of the demand joins a backlog, which is served oldest first, and by force at `max_delay_steps`.

@@ -1,11 +1,11 @@
 """dc_envs/Facility-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.facility.task import FacilityTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class FacilityEnv(Env):
+class FacilityEnv(EnvWithSites):
     """A hall of GPUs behind one meter, with any set of parts: batteries, cooling, a power cap, waiting work and your own.
 
     The action has the parts' entries in the order of `parts`, and zero is doing nothing.

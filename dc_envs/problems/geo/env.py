@@ -1,11 +1,11 @@
 """dc_envs/GeoLoadBalancing-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.geo.task import GeoTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class GeoLoadBalancingEnv(Env):
+class GeoLoadBalancingEnv(EnvWithSites):
     """One stream of load and n sites, each with its price, transfer cost and battery (Chau and Yang 2016).
 
     Load that the action leaves unplaced goes to the cheapest site with room, so the zero action is cheapest-site routing.

@@ -1,11 +1,11 @@
 """dc_envs/ServerRouting-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.routing.task import RoutingTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class ServerRoutingEnv(Env):
+class ServerRoutingEnv(EnvWithSites):
     """J unlike servers and C classes of request, simulated request by request (Kwon 2017, chapter 3).
 
     The env keeps the heaviest assignments that fit each server's three resources, and refuses a class with no host.

@@ -1,11 +1,11 @@
 """dc_envs/ServerSizing-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.sizing.task import SizingTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class ServerSizingEnv(Env):
+class ServerSizingEnv(EnvWithSites):
     """Identical servers and several classes of request, simulated request by request (Kwon 2017, chapter 2).
 
     A step is one interval. It costs energy, a fee for each server switched on, and a penalty for each request that is

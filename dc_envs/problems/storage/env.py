@@ -1,11 +1,11 @@
 """dc_envs/Storage-v0."""
 
-from dc_envs.core.env import Env
 from dc_envs.core.vector import VectorEnv
 from dc_envs.problems.storage.task import StorageTask
+from dc_envs.sites.env import EnvWithSites
 
 
-class StorageEnv(Env):
+class StorageEnv(EnvWithSites):
     """One site with demand, solar, a battery and a grid connection (Urgaonkar et al. 2011; Kwon 2017, chapter 4).
 
     Solar serves demand first, then charging; the rest is exported up to `export_kw` or curtailed.

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from dc_agents import compare, load_agent, train
-from dc_agents.learning.augment import augmented
+from dc_agents.learning.legacy.augment import augmented
 from dc_baselines import make_policy
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs import InputError

@@ -10,6 +10,7 @@ from stable_baselines3.common import callbacks, vec_env
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
+import dc_agents
 from dc_agents import (
     ForesightPolicy,
     ReplicaBuffer,
@@ -216,9 +217,10 @@ def test_training_aids_that_would_mislead_are_refused():
     "wrap",
     [lambda e: VecNormalize(VecForesight(VecReplicas(e, 2))), lambda e: VecForesight(VecReplicas(VecNormalize(e), 2))],
 )
-def test_eval_callback_gets_the_statistics(wrap):
+@pytest.mark.parametrize("callback_type", [dc_agents.EvalCallback, EvalCallback])
+def test_eval_callback_gets_the_statistics(wrap, callback_type):
     envs, own = wrap(vector()), VecNormalize(vector(1), training=False)
-    callback = EvalCallback(own, eval_freq=32, n_eval_episodes=1, verbose=0)
+    callback = callback_type(own, eval_freq=32, n_eval_episodes=1, verbose=0)
     buffer = dict(rollout_buffer_class=ReplicaBuffer, rollout_buffer_kwargs={"replicas": 2})
     trained(envs, ForesightPolicy, callback, policy_kwargs=ForesightPolicy.keywords(envs), **buffer)
     assert own.obs_rms.count > 60 and np.isfinite(callback.last_mean_reward)

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from dc_agents.learning.sb3.syncing import TrainingAid
+from dc_agents.learning.legacy.stock_eval_callback import TrainingAid
 from dc_envs.core.kernel import ROW
 from dc_envs.core.records import Array
 from dc_envs.data.features import block_edges

@@ -12,11 +12,11 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from dc_agents.learning.experience import training_keywords, training_task
+from dc_agents.learning.legacy.smooth_peaks import VecSmoothPeaks
 from dc_agents.learning.sb3.agent_view import AgentView
 from dc_agents.learning.sb3.foresight import VecForesight
 from dc_agents.learning.sb3.policies import ForesightPolicy, SharedPolicy, member_columns
 from dc_agents.learning.sb3.replicas import ReplicaBuffer, VecReplicas
-from dc_agents.learning.sb3.smooth_peaks import VecSmoothPeaks
 from dc_agents.learning.sb3.vec_env import BatchVecEnv
 from dc_agents.learning.sb3.wiring import Wiring
 from dc_envs.core.importing import load_class

@@ -13,7 +13,7 @@ import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv
 
-from dc_agents.learning.sb3.syncing import TrainingAid
+from dc_agents.learning.legacy.stock_eval_callback import TrainingAid
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 

@@ -25,8 +25,7 @@ def _pieces(rows: int) -> list[slice]:
 
 
 def market_of(task: AnyMeteredTask) -> PriceHistory:
-    columns, levy = task.trace.columns, task.signals["levy"]
-    day_ahead = columns.get("price" if task.config.price_is_day_ahead else "day_ahead_price")
+    day_ahead, levy = task.meter.day_ahead_price, task.signals["levy"]
     return PriceHistory(task.trace, np.array(task.signals["price"]), None if day_ahead is None else day_ahead + levy)
 
 

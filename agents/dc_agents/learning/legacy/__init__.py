@@ -1,0 +1,1 @@
+"""What only the -v0 recipes and older scripts use. It keeps working, and nothing new should build on it."""
