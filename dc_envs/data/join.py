@@ -27,6 +27,8 @@ UNITS = {
     "carbon": "g/kWh",
     "temperature": "degrees Celsius",
     "percent": "percent",
+    "rate": "requests a second",
+    "count": "a count for each interval, as requests a second",
 }
 JANUARY_AND_JULY = np.array([1_673_000_000, 1_689_000_000])
 PLAIN_YEAR = 2023
@@ -109,7 +111,7 @@ def _read_all(parts: list[tuple[Any, ReadOptions]], signal: str, step_s: int | N
         for place, values in places:
             whole.values[place] = np.nan_to_num(whole.values[place]) + values
         return whole
-    return _chained([read(*part, kinds_of(signal)) for part in parts])
+    return _chained([read(*part, kinds_of(signal), "MW" if signal == "system_load" else "kW") for part in parts])
 
 
 def _fill(name: str, reading: Reading, used: range, longest_hours: float, filled: list[str]) -> Array:
@@ -157,7 +159,9 @@ def _described(name: str, reading: Reading, is_typical: bool, mean: float) -> st
     )
     if name == "system_load":
         unit = "MW" if reading.unit else "no unit stated, taken as MW"
-    if reading.layout == request_log.NAME:
+    if reading.unit and reading.unit.kind == "count":
+        unit = UNITS["count"]
+    if reading.name == request_log.COUNTED:
         unit = "counted, as requests a second"
     layout = f"recognised as {reading.layout}" if reading.layout else "no known layout"
     minutes = " and ".join(f"{step / 60:g}" for step in reading.steps)

@@ -36,6 +36,7 @@ KINDS = {
     "demand": ["power", "energy"],
     "solar": ["power", "energy"],
     "carbon": ["carbon"],
+    "arrivals": ["rate", "count"],
     "temperature": ["temperature"],
     "humidity": ["percent"],
     "system": ["power", "energy"],

@@ -96,7 +96,7 @@ def table_of(
     elif beyond.any():
         raise InputError(
             f"{whole.at(int(beyond.argmax()))}: the row has more cells than the header has names. "
-            "If a comma is both the separator and part of a number, export again with semicolons or quotes."
+            "If the separator is also part of a number or a name, export again with another one, or with quotes."
         )
     names = distinct([*header.names, *[""] * width][:width])
     frame = (body if kept.all() else body[kept]).iloc[:, :width].set_axis(names, axis=1)

@@ -28,6 +28,9 @@ NUMBER = re.compile(r"[-+(]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?[-)]?", re.I)
 PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 QUANTITY = re.compile(r"(.*\d)\s*([mkKMG]?Wh?|°[CF]|%)")  # a number with its own unit
 PVGIS_STAMP = re.compile(r"\d{8}:\d{4}")
+_BETWEEN_WORDS = re.compile(
+    r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z]{2})|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})|(?i:(?<=[a-z]{4})(?=(?:utc|gmt)\b))"
+)
 MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "n.a.", "nan", "nat", "null", "none", "#n/a", "<na>"}
 
 
@@ -46,7 +49,8 @@ def key(name: Any) -> str:
 
 
 def words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", key(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name))))
+    """Return a name's words in lower case, also where they are run together, as in HourUTC."""
+    return set(re.findall(r"[^\W\d_]+", key(_BETWEEN_WORDS.sub(" ", name))))
 
 
 def bare_number(text: str) -> str:

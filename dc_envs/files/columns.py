@@ -17,6 +17,7 @@ from dc_envs.files.units import (
     find_unit,
     is_reactive,
     is_unit,
+    request_unit,
     units_in_notes,
     weather_unit,
 )
@@ -25,6 +26,7 @@ IDENTIFIER_WORDS = frozenset(
     """meter account customer contract site premise service id no nr number serial mpan mprn nmi ean pod cups esiid
     zähler zählpunkt zählernummer kundennummer messlokation marktlokation compteur prm""".split()
 )
+REQUEST_UNITS = "requests/s, requests/min, requests/h, or requests for a count in each interval"
 NUMBER_WORDS = {"id", "no", "nr", "number", "serial"}
 POWER_WORDS = frozenset(
     "demand load usage use consumption energy power solar pv generation import export verbrauch bezug leistung".split()
@@ -103,11 +105,14 @@ def unit_of(table: Table, name: str, given: str | None = None, kinds: Collection
         raise InputError(f"{table.source}: {name!r} is reactive, and no demand. Choose another column.")
     if unit := unit_in_cells(table, name):
         return unit
+    is_requests = bool(kinds and "rate" in kinds)
     if given:
-        if (unit := find_unit(given) or weather_unit(given, kinds or ["temperature"])) is None:
-            raise InputError(
-                f"Unknown unit {given!r}. Write it as EUR/MWh, $/kWh, ct/kWh, W, kW, MW, kWh, MWh, g/kWh, °C or °F."
-            )
+        unit = find_unit(given) or weather_unit(given, kinds or ["temperature"]) or request_unit(given, is_given=True)
+        if unit is None:
+            known = REQUEST_UNITS if is_requests else "EUR/MWh, $/kWh, ct/kWh, W, kW, MW, kWh, MWh, J, g/kWh, °C or °F"
+            raise InputError(f"Unknown unit {given!r}. Write it as {known}.")
+        return unit
+    if is_requests and (unit := request_unit(name)):
         return unit
     if unit := table.stated.units.get(name) or find_unit(name) or weather_unit(name, kinds) or _in_a_column(table):
         return unit

@@ -7,7 +7,8 @@ import numpy as np
 from dc_envs.core.records import Array
 
 HEADINGS = re.compile(
-    r"(?i)cumul|kumul|counter|running|register|z[äa]e?hlerstand|meter ?read|\bindex\b|lifetime|\b[12]\.8\.\d"
+    r"(?i)cumul|kumul|counter|running|register|z[äa]e?hlerstand|meter ?read|\bindex\b|lifetime|"
+    r"(?:joules|requests)_total\b|\b[12]\.8\.\d"
 )
 LONGEST_SPREAD_S = 3 * 3600  # the energy of a longer gap is not spread over it
 JUMP = 10  # times the highest usual rate, a rise is a new meter and not energy

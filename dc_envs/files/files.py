@@ -14,7 +14,7 @@ from dc_envs.errors import InputError
 
 MOST_ROWS = 25_000_000
 MOST_BYTES = 2_000_000_000  # unpacked
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml", ".epw")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xml", ".epw", ".jsonl")
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -58,7 +58,7 @@ def to_utf8(data: bytes, where: str) -> bytes:
     data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
         raise InputError(
-            f"{where} is not text. The formats are CSV or TSV (also in .zip or .gz), .xlsx, XML and Parquet."
+            f"{where} is not text. The formats are CSV, TSV or JSON (also in .zip or .gz), .xlsx, XML and Parquet."
         )
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 

@@ -17,9 +17,11 @@ from dc_envs.errors import InputError, listing, require, unknown
 from dc_envs.files.body import FEWEST_IN_A_DAY, table_of
 from dc_envs.files.cells import key
 from dc_envs.files.files import check_size, contents, to_utf8
+from dc_envs.files.json_rows import is_json, table_of_json
 from dc_envs.files.publishers import in_known_format, recognised
 from dc_envs.files.shape import Shape
 from dc_envs.files.table import Table, from_frame
+from dc_envs.files.title_date import with_title_date
 
 EDGE = 300  # lines at either end of a file that may be titles or footers
 WIDE_EDGE = 40  # long lines that are enough to show the layout
@@ -45,7 +47,9 @@ def _from_text(source: str, data: bytes) -> Mapping[str, Table | None]:
     """Read text into tables, by name, where a file holds several tables."""
     data = to_utf8(data, source).rstrip()
     known = in_known_format(source, data)
-    return {"": _from_delimited(source, data)} if known is None else known
+    if known is not None:
+        return known
+    return {"": table_of_json(source, data) if is_json(data) else _from_delimited(source, data)}
 
 
 def _from_delimited(source: str, data: bytes) -> Table | None:
@@ -146,7 +150,7 @@ def _tables_in(source: Any) -> dict[str, Table]:
             else:
                 parts[name] = _from_parquet(str(source), data)
             check_size(source, rows=sum(len(table.frame) for table in parts.values() if table))
-    tables = {name: table for name, table in parts.items() if table and len(table.frame)}
+    tables = {name: with_title_date(table) for name, table in parts.items() if table and len(table.frame)}
     if not tables:
         raise InputError(
             f"{source if not isinstance(source, pd.DataFrame) else 'The table'} has no rows with a time and a value. "

@@ -97,11 +97,13 @@ def _known_lengths(table: Table, times: Array, rows: Array) -> Array | None:
 
 
 def _without_jitter(times: Array) -> Array:
-    """A logger's clock jitters around the minute."""
+    """Move times onto the minute that a logger's clock jitters around, unless another row is nearer to it."""
     if not (times % 60).any() or np.median(np.abs(np.diff(np.unique(times)))) < 240:
         return times
     near = (times + 30) // 60 * 60
-    return np.where(np.abs(times - near) <= 10, near, times)
+    off = np.abs(times - near)
+    is_nearest = off == pd.Series(off).groupby(near).transform("min").to_numpy()
+    return np.where((off <= 10) & is_nearest, near, times)
 
 
 def is_polled(times: Array) -> bool:
@@ -113,7 +115,11 @@ def is_polled(times: Array) -> bool:
     gap = int(np.median(np.diff(distinct)))
     if not gap or (distinct % 60 == 0).mean() > 0.5:
         return False
-    return 86_400 % gap != 0 or np.bincount(distinct % gap).max() < 0.9 * len(distinct)
+    if 86_400 % gap:
+        return True
+    is_off = distinct % gap != np.bincount(distinct % gap).argmax()
+    has_drifted = (is_off[1:] & (np.diff(distinct) == gap)).sum() >= SHORTEST_RUN - 1
+    return bool(has_drifted or is_off.mean() > 0.1)
 
 
 def regular(

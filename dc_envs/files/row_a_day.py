@@ -21,7 +21,7 @@ from dc_envs.files.numbers import read_numbers
 from dc_envs.files.stamps import read_stamps
 from dc_envs.files.table import Table
 from dc_envs.files.units import find_unit
-from dc_envs.files.zones import as_times, header_zone, zone_named
+from dc_envs.files.zones import as_times, zone_named, zone_of
 
 DAY = 86_400
 CLOCK = re.compile(r"([^\d:]*)(\d\d?):(\d\d)(?::00)? ?([ap]m)?( ?(?:[-–]|to|bis) ?\d\d?:\d\d)?", re.I)
@@ -71,6 +71,11 @@ def _by_number(names: list[str]) -> Intervals | None:
         if is_whole_day and len(numbers) <= count + count // 24:
             return Intervals(list(found), (numbers - numbers[0]) * (DAY // count), DAY // count)
     return None
+
+
+def has_a_column_an_interval(table: Table) -> bool:
+    names = list(table.frame)
+    return bool(_by_clock(names, None) or _by_number(names))
 
 
 def _in_order(intervals: Intervals, unnamed: list[str]) -> Intervals:
@@ -148,8 +153,7 @@ def as_long(
     local = days[:, None] + intervals.starts
     is_extra = pd.Series(intervals.starts).duplicated().to_numpy() | (intervals.starts >= intervals.starts[0] + DAY)
     is_real = np.tile(~is_extra, (len(days), 1))
-    zone = header_zone(stamps.columns[0])
-    zone = zone_named(timezone) if zone is None and timezone else zone
+    zone = zone_of(table, stamps, zone_named(timezone) if timezone else None)
     if isinstance(zone, ZoneInfo) and intervals.starts[0] == 0:
         _place_changing_days(days, local, values, is_real, intervals.step_s, zone)
     if (stray := ~is_real & (np.nan_to_num(values) != 0)).any():

@@ -14,6 +14,7 @@ from pydantic import Field
 from dc_envs.core.config import Settings
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
+from dc_envs.files.bare_values import BareColumn, doubts_without_a_unit
 from dc_envs.files.cells import key, tidy, words
 from dc_envs.files.changes import held, is_written_on_change
 from dc_envs.files.columns import POWER_WORDS, unit_of, value_columns
@@ -26,16 +27,8 @@ from dc_envs.files.row_a_day import as_long
 from dc_envs.files.side_by_side import side_by_side
 from dc_envs.files.stamps import ENDS, Stamps, read_stamps, time_columns
 from dc_envs.files.table import Table
-from dc_envs.files.units import PRICE_WORDS, Unit
+from dc_envs.files.units import AMOUNTS, PRICE_WORDS, Unit
 from dc_envs.files.zones import as_times, utc_offsets
-
-OWN_COLUMNS = {
-    "price",
-    "day_ahead_price",
-    "demand",
-    "solar",
-    "carbon",
-}  # two of these make a trace table, which is in kW
 
 
 class ReadOptions(Settings):
@@ -128,7 +121,7 @@ def on_grid(
     columns = [_converted(read_numbers(table, name, options.decimal), unit) for name, unit in units.items()]
     values = np.column_stack(columns)
     offsets, keep = utc_offsets(table, stamps, options.timezone, values) or (None, np.ones(len(values), bool))
-    summed = np.array([unit is not None and unit.kind == "energy" for unit in units.values()])
+    summed = np.array([unit is not None and unit.kind in AMOUNTS for unit in units.values()])
     instants, notes = stamps.local if offsets is None else stamps.local - offsets, []
     times = instants[keep]
     holds = table.stated.holds or (not summed.any() and is_written_on_change(times, values[keep]))
@@ -147,7 +140,7 @@ def on_grid(
     for k, (name, unit) in enumerate(units.items()):
         is_total = options.running_total
         if is_total is None:
-            could_be = name in meters and (unit is None or unit.kind == "energy")
+            could_be = name in meters and (unit is None or unit.kind in AMOUNTS)
             is_total = could_be and is_running_total(name, times, values[keep, k] / (unit.factor if unit else 1))
         if holds and summed[k] and not is_total:
             raise InputError(
@@ -177,27 +170,22 @@ def _may_be_energy(name: str, kinds: Collection[str] | None) -> bool:
     return "energy" in kinds if kinds is not None else not words(name) & (PRICE_WORDS | {"carbon", "temperature"})
 
 
-def _read_column(table: Table, name: str, options: ReadOptions, kinds: Collection[str] | None) -> Reading:
-    stamps = read_stamps(table, options.stamps, options.year, options.day_first)
+def _read_column(table: Table, name: str, options: ReadOptions, kinds: Collection[str] | None, power: str) -> Reading:
+    mark = options.stamps or ("end" if name in table.stated.ends else None)
+    stamps = read_stamps(table, mark, options.year, options.day_first)
     unit = unit_of(table, name, options.unit, kinds)
-    may_be_energy = [name] if _may_be_energy(name, kinds) else []
-    grid, offsets, doubts = on_grid(table, stamps, {name: unit}, options, may_be_energy)
+    may_be_a_total = _may_be_energy(name, kinds) or (unit is not None and unit.kind == "count")
+    grid, offsets, doubts = on_grid(table, stamps, {name: unit}, options, [name] if may_be_a_total else [])
     if offsets is None:
         raise InputError(
             f"{table.source} does not say which zone its times are in. Pass timezone='UTC', a wall clock such as "
             "timezone='America/New_York', or a fixed offset such as timezone='Etc/GMT+5' (UTC-5)."
         )
     is_total = any("running total" in doubt for doubt in doubts)
-    is_power = _may_be_energy(name, kinds) and (kinds is not None or words(name) & POWER_WORDS)
-    is_trace_table = len(OWN_COLUMNS.intersection(table.frame)) > 1
-    if table.stated.holds and not unit and (kinds is None or "power" in kinds):
-        doubts.append(f"{table.source}: {name!r} has no unit, and is taken as it is. If it is in W, pass unit='W'.")
-    elif is_power and not (unit or is_total or is_trace_table) and grid.step_s != 3600:
-        factor = max(3600 / grid.step_s, grid.step_s / 3600)
-        doubts.append(
-            f"{table.source}: {name!r} has no unit, and is taken as kW. At steps of {grid.step_s / 60:g} minutes, kW and kWh "
-            f"differ by a factor of {factor:g}. Pass unit='kWh' or unit='kW' to say which it is."
-        )
+    if not unit and not is_total:
+        is_power = bool(_may_be_energy(name, kinds) and (kinds is not None or words(name) & POWER_WORDS))
+        column = BareColumn(name, grid.values[:, 0], grid.step_s, kinds, power if is_power else None)
+        doubts += doubts_without_a_unit(table, column)
     ends = stamps.local.min() % 86_400, stamps.local.max() % 86_400
     is_unmarked = (
         not (stamps.at_end or table.stated.layout)
@@ -263,10 +251,10 @@ def _is_sent_out(table: Table) -> bool:
     return all(re.fullmatch(pattern, tidy(cell), re.I) for cell in table.frame[column].unique())
 
 
-def read(source: Any, options: ReadOptions, kinds: Collection[str] | None = None) -> Reading:
+def read(source: Any, options: ReadOptions, kinds: Collection[str] | None = None, power: str = "kW") -> Reading:
     """Read a series as `read_series`, without warnings.
 
-    `kinds` are the kinds of unit that suit the series, if its use is known."""
+    `kinds` are the kinds of unit that suit the series, if its use is known. A power with no unit is in `power`."""
     columns = [] if options.column is None else _as_list(options.column, "`column`")
     where = {name: _as_list(value, "`where`") for name, value in (options.where or {}).items()}
     whole = read_table(source, [*where, *columns], where.get("sheet"))
@@ -282,7 +270,7 @@ def read(source: Any, options: ReadOptions, kinds: Collection[str] | None = None
         check_width(table)
         for name in _chosen_columns(table, columns, conditions, kinds):
             own = next(part for part in side_by_side(table) if name in part.frame)
-            parts.append(_read_column(own, name, options, kinds))
+            parts.append(_read_column(own, name, options, kinds, power))
             sent_out.append(_is_sent_out(table))
     if all(np.isnan(part.values).all() for part in parts):
         raise InputError(f"{whole.source}: {parts[0].name!r} is empty. Choose another column.")
@@ -305,7 +293,7 @@ def read_series(
     duplicates: Literal["first", "last", "mean"] | None = None,
     running_total: bool | None = None,
 ) -> pd.Series:
-    """Read one series from CSV or TSV (also zipped or gzipped), Excel, Parquet, a known publisher's format or a DataFrame.
+    """Read one series from CSV, TSV or JSON (also zipped or gzipped), Excel, Parquet, a publisher's format or a DataFrame.
 
     It comes out on equal intervals, stamped by their start in UTC, with prices per MWh and power and energy as kW. Gaps
     are NaN, with a warning. An ambiguous file raises InputError, which names the argument that settles it; see docs/data.md.

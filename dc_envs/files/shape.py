@@ -4,12 +4,14 @@ import re
 from collections import Counter
 from typing import Any, NamedTuple
 
-from dc_envs.files.cells import kind, tidy, words
+from dc_envs.files.cells import key, kind, tidy, words
 from dc_envs.files.units import is_unit
 
 Anchor = tuple[int, str]
 TIMES = ("date", "date_time", "clock")
 MOST_COLUMNS = 60  # that are looked at
+TYPES = set("string text varchar char number numeric decimal integer int long float double bool boolean".split())
+TIME_TYPES = {"date", "time", "datetime", "timestamp", "he"}
 RUN = 3  # data rows that show a header to be real
 
 
@@ -17,7 +19,17 @@ def _anchor(kinds: list[str]) -> Anchor | None:
     """Find what marks a row as data: the column of its first date, or else of the first of several numbers."""
     dates = [(k, "date") for k, found in enumerate(kinds) if found.startswith("date")]
     numbers = [(k, found) for k, found in enumerate(kinds) if found == "number"]
-    return dates[0] if dates else numbers[0] if len(numbers) > 1 else None
+    return dates[0] if dates else numbers[0] if len(numbers) + ("clock" in kinds) > 1 and numbers else None
+
+
+def _are_types(cells: list[str], above: list[str]) -> bool:
+    """Whether a row gives the types, or the units, of the columns that the row above it names."""
+    if len(above) < len(cells) or any(kind(name) != "text" for name in above[: len(cells)]):
+        return False
+    pairs = [(key(cell), key(name)) for cell, name in zip(cells, above)]
+    fit = all(cell in TYPES | TIME_TYPES or cell in (name, "") or is_unit(cell) for cell, name in pairs)
+    has_own = any(cell != name for cell, name in pairs)
+    return fit and has_own and any(cell in TYPES or cell == name for cell, name in pairs)
 
 
 class Header(NamedTuple):
@@ -67,6 +79,11 @@ class Shape:
         kinds = self.kinds[k]
         return ("text" in kinds or kinds.count("clock") > 12) and not set(kinds) & {"date", "date_time"}
 
+    def _is_overlong(self, names: int, row: int, following: int) -> bool:
+        """Whether a row is data with a separator inside one of its cells."""
+        has_date = any(found.startswith("date") for found in self.kinds[row])
+        return has_date and len(self.rows[row]) > len(self.rows[names]) == len(self.rows[following]) > 1
+
     def header(self) -> Header | None:
         filled = [k for k, row in enumerate(self.kinds) if set(row) - {"missing"}]
         data = [self._is_data(k) for k in filled]
@@ -76,6 +93,7 @@ class Shape:
         runs = {}
         for n, (k, following) in enumerate(zip(filled, filled[1:])):
             leads_to_data = data[n + 1] or self._stamp(self.rows[following])[:1].isdigit()
+            leads_to_data |= any(data[n + 2 : n + 3]) and self._is_overlong(k, following, filled[n + 2])
             if not data[n] and self._could_be_names(k) and leads_to_data:
                 runs[n] = [*data[n + 2 :], False].index(False)
         found = next((n for n in runs if runs[n] >= min(max(runs.values()), RUN)), None)
@@ -85,6 +103,9 @@ class Shape:
 
         names = [tidy(cell) for cell in self.rows[filled[found]]]
         above = [tidy(cell) for cell in self.rows[filled[found - 1]]] if found else []
+        if _are_types(names, above):
+            names = [f"{name} ({cell})" if is_unit(cell) else name for name, cell in zip(above, names)]
+            return Header(names, filled[found - 1], filled[found + 1])
         over_time = self._stamp(names)
         are_units = not over_time or (any(map(is_unit, names)) and not words(over_time) & {"time", "date", "timestamp"})
         if are_units and len(above) >= len(names) and all(above[self.column : len(names)]):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError, listing
-from dc_envs.files.cells import MONTHS, kind, words
+from dc_envs.files.cells import MONTHS, kind, tidy, words
 from dc_envs.files.dates import (
     day_numbers,
     each_distinct,
@@ -36,7 +36,8 @@ ASIDES = {
     "export",
     "exported",
 }
-TIME_WORDS = {"time", "timestamp", "datetime", "date", "epoch", "unix", "datum", "ts"}
+TIME_WORDS = {"time", "timestamp", "datetime", "date", "epoch", "unix", "datum", "ts", "times", "timestamps", "dates"}
+PLURAL_HOURS = {"hours", "periods", "stunden", "heures", "horas"}
 PARTS = {
     "year": {"year", "yr", "jahr"},
     "month": {"month", "mo", "monat"},
@@ -75,10 +76,18 @@ class Stamps:
     parts: list[str] = field(default_factory=list)  # every column that is about time, and so holds no values
 
 
+def _numbers_hours(table: Table, name: str) -> bool:
+    """Whether a column runs through the hours of a day. One that is called Hours may hold durations instead."""
+    cells = {tidy(cell) for cell in table.frame[name].iloc[:10_000].unique()}
+    return len(cells) >= 23 and all(re.fullmatch(r"\d\d?(\.0)?( ?- ?\d\d?)? ?[*xab]?", cell, re.I) for cell in cells)
+
+
 def part_columns(table: Table) -> dict[str, str]:
     found: dict[str, str] = {}
     for name, sort in table.kinds.items():
         own = words(re.sub(r"[(\[].*", "", name))
+        if own & PLURAL_HOURS and _numbers_hours(table, name):
+            own = own - PLURAL_HOURS | {"hour"}
         for part, names in PARTS.items():
             if (
                 own & names
@@ -237,7 +246,7 @@ def read_stamps(table: Table, mark: str | None, year: int | None, day_first: boo
     if dates_only and (clocks or "hour" in parts):
         stamps.columns.insert(0, _best(table, clocks) if clocks else parts["hour"])
     own = words(stamps.columns[0])
-    spans = spans or bool(re.fullmatch(r"\d\d? ?- ?\d\d?", str(table.cells(stamps.columns[0])[0])))
+    spans = spans or bool(re.fullmatch(r"\d\d? ?- ?\d\d?", tidy(table.cells(stamps.columns[0])[0])))
     declared = mark == "end" if mark else False if own & STARTS else True if own & ENDS else None
     if dates_only and clocks:
         cells, spans = starts_of(table.cells(stamps.columns[0]))  # type: ignore[arg-type]

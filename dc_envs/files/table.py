@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -24,7 +24,9 @@ class Stated:
     layout: str = ""
     time: str | None = None  # the column with the stamps
     zone: str | int | None = None  # a name, or seconds ahead of UTC
+    zones: tuple[str, Mapping[float, int]] | None = None  # a column that numbers places, and each one's seconds ahead
     at_end: bool | None = None
+    ends: Collection[str] = ()  # the columns whose stamps end the interval, though the others' do not
     day_first: bool | None = None
     units: Mapping[str, Unit] = field(default_factory=dict)  # by column
     values: tuple[str, ...] = ()  # the columns to choose from, if none is named
@@ -33,6 +35,7 @@ class Stated:
     series: str | None = None  # the column that tells several such series apart
     seconds: str | None = None  # the column with each reading's own duration
     is_log: bool = False  # a row is an arrival
+    doubts: tuple[str, ...] = ()  # what a log leaves open
     sent_out: tuple[str, str] | None = None  # a column, and a pattern for its cells in rows of exported energy
 
 
@@ -101,9 +104,11 @@ class Table:
         for name, wanted in conditions.items():
             column = frame[self.find(name, "column for `where`")]
             values = {value: key(value).removesuffix(".0") for value in column.unique()}
-            matching = [value for value, text in values.items() if text == key(wanted).removesuffix(".0")]
-            if not matching:
-                raise unknown(f"value of {name!r} in {self.source}:", wanted, map(tidy, values))
+            matching = []
+            for each in wanted if isinstance(wanted, list | tuple) else [wanted]:  # any of a list
+                if not (own := [value for value, text in values.items() if text == key(each).removesuffix(".0")]):
+                    raise unknown(f"value of {name!r} in {self.source}:", each, map(tidy, values))
+                matching += own
             frame = frame[column.isin(matching)]
         return replace(self, frame=frame)
 

@@ -1,10 +1,10 @@
-"""Units in a header or given by the user, and the factor to per MWh, kW, kWh, g/kWh or degrees Celsius."""
+"""Units in a header or given by the user, and the factor to per MWh, kW, kWh, g/kWh, degrees Celsius or requests a second."""
 
 import re
 from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple
 
-from dc_envs.files.cells import key
+from dc_envs.files.cells import key, tidy, words
 
 PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}  # to kilo
 CENTS = {"ct", "cts", "c", "¢", "cent", "cents", "eurocent", "eurocents", "p", "pence", "øre", "öre", "ore", "rp"}
@@ -16,8 +16,16 @@ UNIT_WORDS = {"unit", "units", "uom", "einheit", "unite", "unité", "unidad"}
 GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6, "lb": 453.592, "lbs": 453.592}
 
 
+AMOUNTS = ("energy", "count")  # the kinds of unit that give an amount for each interval, and not a rate
+JOULES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
+JOULE_PREFIXES = {"": "", "kilo": "k", "mega": "M", "giga": "G", "milli": "m", "micro": "u"}
+COUNT_WORDS = {"count", "counts", "total", "sum", "invocations", "hits"}
+PER_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+WORD_IN_K = re.compile(r"(?i)(peak|rack|bank|network|disk|block|week|link|stack|tank)(?=wh?\b)")  # PeakW is in watts
+
+
 class Unit(NamedTuple):
-    kind: Literal["price", "power", "energy", "carbon", "temperature", "percent"]
+    kind: Literal["price", "power", "energy", "carbon", "temperature", "percent", "rate", "count"]
     factor: float
     offset: float = 0.0
 
@@ -42,7 +50,31 @@ def weather_unit(text: str, kinds: Collection[str] | None) -> Unit | None:
     return DEGREES[found[found.lastindex or 1]] if found else None
 
 
+def request_unit(text: str, is_given: bool = False) -> Unit | None:
+    """Read a unit of requests. A count is for its interval. In a header, `requests` alone could be either."""
+    spaced = key(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text))
+    if found := re.search(rf"(?:/ ?|\bper )({'|'.join(PER_SECONDS)})\b", spaced):
+        return Unit("rate", 1 / PER_SECONDS[found[1]])
+    if found := re.search(r"\b[rq]p([sm])\b", spaced):
+        return Unit("rate", 1.0 if found[1] == "s" else 1 / 60)
+    is_count = words(text) & (COUNT_WORDS | ({"requests", "jobs"} if is_given else set())) and "rate" not in words(text)
+    return Unit("count", 1 / 3600) if is_count else None
+
+
+def _joules(text: str) -> Unit | None:
+    """Read joules by name, or by a symbol that stands alone, in brackets or after `energy_`. Only mJ is a thousandth."""
+    text = tidy(text)
+    if found := re.search(rf"({'|'.join(JOULE_PREFIXES)})joules?(?![a-z]| ?/|[ _]per)", text.lower()):
+        return Unit("energy", JOULES[JOULE_PREFIXES[found[1]]] / 3.6e6)
+    if found := re.search(r"(?i)(?:^(?=.?j$)|[(\[]\s*|energy[_ ])([kmguμ]?)j\s*(?:$|[)\]]|_total)", text):
+        prefix = found[1].lower().replace("g", "G")
+        is_mega = prefix == "m" and "mJ" not in text
+        return Unit("energy", JOULES["M" if is_mega else prefix] / 3.6e6)
+    return None
+
+
 def _tokens(text: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z]{2})(?=k[Ww]h?\b)|(?<=[a-z]{4})(?=mw\b)", " ", WORD_IN_K.sub(r"\1 ", text))
     text = re.sub(r"co2[- ]?(eq|e)?", " ", key(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", text)))
     for word, letter in (("kilo", "k"), ("mega", "m"), ("giga", "g"), ("watts?[- ]?hours?", "wh"), ("watts?", "w")):
         text = re.sub(word, letter, text)
@@ -69,11 +101,12 @@ def is_unit(text: str) -> bool:
 
 
 def find_unit(text: str) -> Unit | None:
+    if unit := _joules(text):
+        return unit
     tokens = _tokens(text)
     for at in reversed(range(len(tokens))):
         after = tokens[at + 1 : at + 3]
-        if tokens[at] in ("j", "kj", "mj", "gj") and re.search(r"[(\[]\s*[kmg]?j\s*[)\]]", key(text)):
-            return Unit("energy", PREFIX[tokens[at][:-1]] / 3600)
+
         if not (match := re.fullmatch(r"([kmg]?)w(h?)", tokens[at])) or (
             after[:1] == ["/"] and after[1:] in (["m"], ["m2"])
         ):

@@ -1,6 +1,7 @@
 """From a file's clock to UTC: offsets, abbreviations, zones named in the header, and the days when clocks change."""
 
 import re
+from dataclasses import replace
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -145,18 +146,47 @@ def _localise(table: Table, stamps: Stamps, zone: ZoneInfo, values: Array, nudge
     return found, exists
 
 
+def zone_of(table: Table, stamps: Stamps, given: ZoneInfo | None) -> ZoneInfo | int | None:
+    """Return the zone by the publisher, or else by the header, the lines around the table, or the user."""
+    in_headers = (header_zone(name) for name in stamps.columns)
+    zones = (table.stated.zone, *in_headers, table.noted_zone, given)
+    zone = next((zone for zone in zones if zone is not None), None)
+    return zone_named(zone) if isinstance(zone, str) else zone
+
+
+def _has_some_abbreviations(labels: list[str]) -> bool:
+    return "" in labels and all(label in HOURS_AHEAD for label in labels if label)
+
+
+def _with_repeats_marked(table: Table, stamps: Stamps, zone: ZoneInfo) -> Stamps:
+    """Use zones that are written only where the clocks change to tell the repeated hour's two passes apart."""
+    assert stamps.zones
+    codes, labels = stamps.zones
+    is_written = np.array([bool(label) for label in labels])[codes]
+    written = np.array([offset_of(label or "UTC") for label in labels])[codes]
+    before, after = (offsets_at(stamps.local + shift, zone) for shift in (-86_400, 86_400))
+    if (is_foreign := is_written & (written != before) & (written != after)).any():
+        at = int(is_foreign.argmax())
+        raise InputError(
+            f"{table.at(at)}: the file says {labels[codes[at]]}, which {zone.key} is not on then. Correct `timezone`."
+        )
+    is_after = is_written & (written == after) & (after < before)
+    return replace(stamps, zones=None, second=is_after if is_after.any() else ~is_written)
+
+
 def utc_offsets(table: Table, stamps: Stamps, timezone: str | None, values: Array) -> tuple[Array, Array] | None:
     """Each row's seconds ahead of UTC, and which rows to keep; None if nothing says what the clock is.
 
     `values` has a row for each of the table's. An empty row for an hour that the clocks skip is dropped."""
     given, everything = zone_named(timezone) if timezone else None, np.ones(len(values), bool)
+    if table.stated.zones:
+        column, by_place = table.stated.zones
+        return pd.to_numeric(table.frame[column]).map(by_place).to_numpy(np.int64), everything
+    zone = zone_of(table, stamps, given)
+    if isinstance(zone, ZoneInfo) and stamps.zones and _has_some_abbreviations(stamps.zones[1]):
+        stamps = _with_repeats_marked(table, stamps, zone)
     if (written := _written_offsets(table, stamps, given)) is not None:
         return written, everything
-    zone: ZoneInfo | int | str | None = given if table.noted_zone is None else table.noted_zone
-    zone = zone_named(zone) if isinstance(zone, str) else zone
-    zone = next((found for name in stamps.columns if (found := header_zone(name)) is not None), zone)
-    if (stated := table.stated.zone) is not None:
-        zone = stated if isinstance(stated, int) else zone_named(stated)
     if not isinstance(zone, ZoneInfo):
         return None if zone is None else (np.full(len(values), zone), everything)
     # An interval's end is written on the clock of the interval itself, or on the clock as it reads afterwards.

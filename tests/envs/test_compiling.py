@@ -13,7 +13,7 @@ from helpers import ROOT
 LEVEL = """
 import numpy as np
 from dc_envs.parts.battery.step import Cells, level_after
-cells = Cells.table(capacity_kwh=100, charge_efficiency=1)[0]
+cells = Cells.table(capacity_kwh=100, charge_efficiency=1, discharge_efficiency=1)[0]
 print(level_after(cells, np.zeros(0), 1.0, 10.0, np.zeros(0), np.array([5.0])), sum(level_after.stats.cache_hits.values()))
 """
 TRACED = """

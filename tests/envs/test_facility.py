@@ -186,4 +186,6 @@ def test_a_report_shows_the_parts_and_the_peaks(cli):
     assert scores["mpc"] > max(scores["schedule"], 0.5)
     with open("run/report.html", encoding="utf-8") as page:
         text = page.read()
-    assert all(words in text for words in ("What each part contributes", "PUE against the weather", "system, MW"))
+    assert all(
+        words in text for words in ("The saving, by the part that books it", "PUE against the weather", "system, MW")
+    )

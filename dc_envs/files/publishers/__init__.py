@@ -13,7 +13,9 @@ from dc_envs.files.publishers import (
     green_button,
     gridstatus,
     home_assistant,
+    iso_ne,
     jepx,
+    miso,
     nasa_power,
     nem12,
     nvidia_smi,
@@ -24,11 +26,12 @@ from dc_envs.files.publishers import (
     smart_meter_texas,
     spp,
     tmy3,
+    vllm_bench,
 )
 from dc_envs.files.statements import as_stated
 from dc_envs.files.table import Table
 
-FORMATS = (nem12, aemo, epw, green_button, sce)
+FORMATS = (nem12, aemo, epw, green_button, sce, vllm_bench)
 LAYOUTS = (
     nem12,
     aemo,
@@ -46,6 +49,8 @@ LAYOUTS = (
     nvidia_smi,
     open_meteo,
     slurm,
+    miso,
+    iso_ne,
 )
 
 

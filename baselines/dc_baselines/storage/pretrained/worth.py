@@ -60,7 +60,9 @@ def worth_by_level(sites: Table[BatterySite], deeper: Array, hours: Array, chanc
                 back_up(moves[:sales], cell_kwh, no_wear, with_wear, if_selling)
                 back_up(moves[sales:count], cell_kwh, no_wear, after, otherwise)
                 for cell in range(CELLS):
-                    expected[cell] += chance * max(if_selling[cell] - deeper_per_mwh[cell], otherwise[cell])
+                    # With wear the worth need not fall with the level, so each way's effect is taken on its own.
+                    by_selling = max(if_selling[cell] - with_wear[cell], 0.0)
+                    expected[cell] += chance * (min(otherwise[cell], after[cell]) + by_selling)
             for cell in range(CELLS):
                 after[cell] = expected[cell] * kept_share(site, hours[k])
         worth[row] = after / 1000
