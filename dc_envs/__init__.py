@@ -7,8 +7,18 @@ from dc_envs.errors import InputError
 from dc_envs.files.series import read_series
 from dc_envs.former_names import keep_former_names
 from dc_envs.parts.part import Part
+from dc_envs.parts.replicas.replica import Replica
 from dc_envs.registry import register_variant
 
 keep_former_names()
 
-__all__ = ["InputError", "MarkovModel", "Part", "check_part", "load_dataset", "read_series", "register_variant"]
+__all__ = [
+    "InputError",
+    "MarkovModel",
+    "Part",
+    "Replica",
+    "check_part",
+    "load_dataset",
+    "read_series",
+    "register_variant",
+]

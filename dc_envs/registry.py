@@ -35,6 +35,7 @@ ENVIRONMENTS = {
     "dc_envs/DayAhead-v1": "dc_envs.v1.day_ahead:DayAheadV1Env",
     "dc_envs/DataCenter-v1": "dc_envs.v1.data_center:DataCenterV1Env",
     "dc_envs/Facility-v1": "dc_envs.v1.facility:FacilityV1Env",
+    "dc_envs/Inference-v1": "dc_envs.v1.inference:InferenceV1Env",
 }
 
 

@@ -117,6 +117,10 @@ V1_TASKS["Connection-Texas-v1"] = (
         },
     ),
 )
+V1_TASKS["Inference-Rented-v1"] = (
+    "Inference-v1",
+    dict(_data("llm_large", "2024-07-11"), requests="dataset:azure_chat", mean_rate=60),
+)
 ALL_TASKS = TASKS | V1_TASKS
 
 

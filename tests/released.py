@@ -18,10 +18,10 @@ def weighted(rows):
     return float((values * np.arange(1, values.shape[1] + 1)).sum(axis=1) @ np.linspace(1, 2, len(rows)))
 
 
-def random_episode(env):
+def random_episode(env, most_steps=np.inf):
     rng, space = np.random.default_rng(0), env.action_space
     observations, rewards, infos, ended = [env.reset(seed=1)[0]], [], [], False
-    while not ended:
+    while not ended and len(rewards) < most_steps:
         action = rng.integers(space.n) if isinstance(space, gym.spaces.Discrete) else rng.uniform(-1, 1, space.shape)
         observation, reward, _, ended, info = env.step(action)
         observations.append(observation)

@@ -38,7 +38,7 @@ def is_built_in(policy: type) -> bool:
 def register(name: str, problem: str) -> Callable[[P], P]:
     """A class decorator that makes a `Policy` known as `name` to `make_policy`, `compare` and `dc-envs run`.
 
-    `problem` is storage, deferrable, geo, sizing, routing, day_ahead, data_center or facility."""
+    `problem` is storage, deferrable, geo, sizing, routing, day_ahead, data_center, facility or inference."""
 
     def add(policy: P) -> P:
         if not is_built_in(policy):

@@ -132,6 +132,11 @@ class Config(Settings):
         """The keywords to change for a search that plays many candidates, where these make a step too slow for that."""
         return {}
 
+    @property
+    def for_training(self) -> dict[str, str]:
+        """The keywords that even a stock script would change, where these make a step too slow to train on."""
+        return {}
+
     @field_validator("observe", mode="before")
     @classmethod
     def _spelt_out(cls, columns: Any) -> dict[str, Observed]:

@@ -47,4 +47,5 @@ def _and_then(earlier: Callable[..., object], next_one: tuple[int, Callable[...,
 
 def one_by_one(functions: Mapping[int, Callable[..., object]]) -> Callable[..., object]:
     """Join functions of the form `f(its_tables, ...)`, which return nothing."""
-    return reduce(_and_then, [pair for pair in functions.items() if pair[1] is not unchanged], unchanged)
+    first: Callable[..., object] = unchanged
+    return reduce(_and_then, [pair for pair in functions.items() if pair[1] is not unchanged], first)

@@ -49,3 +49,14 @@ def advising(source: str | None) -> Iterator[None]:
     except InputError as error:
         error.args = (respelt(str(error), source),)
         raise
+
+
+@contextmanager
+def advising_at(keyword: str) -> Iterator[None]:
+    """Advise as `advising` does, for a file that a keyword of the env names in place of a trace column."""
+    token = SET_PREFIX.set(SET_PREFIX.get() and "env.")
+    try:
+        with advising(keyword):
+            yield
+    finally:
+        SET_PREFIX.reset(token)

@@ -61,7 +61,7 @@ EPISODES = {name: (f"{name}-v1", {}) for name in PROBLEMS} | {
 @pytest.mark.parametrize("case", EPISODES)
 def test_an_episode_is_the_same_field_by_field(case):
     name, keywords = EPISODES[case]
-    observations, rewards, infos = random_episode(gym.make(f"dc_envs/{name}", trace_days=120, **keywords))
+    observations, rewards, infos = random_episode(gym.make(f"dc_envs/{name}", trace_days=120, **keywords), 900)
     found = {
         "reward": [len(rewards), weighted(rewards)],
         "observation": [observations.shape[1], weighted(observations)],

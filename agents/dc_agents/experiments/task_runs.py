@@ -68,6 +68,13 @@ TASK_RUNS = {
     **{name + V1: run for name, run in _IN_BOTH_VERSIONS.items()},
     "Storage-Markets-v1": _run("storage", "threshold mpc pretrained", plain_steps=1_600_000, ppo_steps=2_400_000),
     "Connection-Texas-v1": _FACILITY,
+    "Inference-Rented-v1": _run(
+        "inference",
+        "hpa hpa_rate hpa_defaults knative knative_defaults time_stable planner",
+        plain_steps=2_000_000,
+        ppo_steps=2_400_000,
+        step_hours=1 / 60,
+    ),
 }
 
 

@@ -60,7 +60,7 @@ def _without_unused_keys(values: Mapping[str, Any], recipe_type: type[Recipe], w
 def parse_recipe(values: Mapping[str, Any], where: str = "") -> Recipe:
     """A recipe that its learner can follow. Errors name keys after the prefix `where`."""
     algorithm = values.get("algorithm") if isinstance(values, Mapping) else None
-    learner = _learner_named(algorithm) if isinstance(algorithm, str) else SB3Learner  # whose recipe names the fault
+    learner = _learner_named(algorithm if isinstance(algorithm, str) else "ppo")  # whose recipe then names the fault
     recipe = learner.recipe_type.parse(_without_unused_keys(values, learner.recipe_type, where), where)
     learner.check(recipe)
     return recipe

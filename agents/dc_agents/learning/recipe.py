@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from dc_envs.core.config import Amount, Config, Positive, Settings
 from dc_envs.core.layout import Layout
 
+FORMULAS = "queues from formulas, in place of the simulator"
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -63,10 +64,7 @@ class ModelRecipe(Recipe):
         return self.formulas and hasattr(config, "queues") and not config.needs_simulator
 
     def seen_in_training(self, config: Config) -> list[str]:
-        aids = {
-            "queues from formulas, in place of the simulator": self.uses_formulas(config),
-            "altered copies of the training rows": self.augment,
-        }
+        aids = {FORMULAS: self.uses_formulas(config), "altered copies of the training rows": self.augment}
         return [words for words, is_used in aids.items() if is_used]
 
 

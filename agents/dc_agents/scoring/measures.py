@@ -119,6 +119,22 @@ def generator_measures(task: FacilityTask, info: Info) -> dict[str, float]:
     return measured
 
 
+def inference_measures(task: AnyTask, info: Info) -> dict[str, float]:
+    """Measure a fleet's service. A latency is the mean of each step's percentile, weighted by the step's requests."""
+    weights, server_kwh = info["served"] + 1e-30, info["server_kw"].sum() * task.hours
+    latencies = [f"{kind}_{rank}_s" for kind in ("first_token", "per_token") for rank in ("p50", "p99")]
+    measured = {
+        "gpu_hours": info["gpu_hours"].sum(),
+        "server_kwh": server_kwh,
+        "joules_per_token": 3.6e6 * server_kwh / max(info["tokens"].sum(), 1),
+        "late_share": info["late"].sum() / max(info["arrivals"].sum(), 1),
+        "dropped_share": info["dropped"].sum() / max(info["arrivals"].sum(), 1),
+        **{name: np.average(info[name], weights=weights) for name in latencies},
+        **{name: info[name].sum() for name in ("gpu_cost", "energy_cost", "late_cost")},
+    }
+    return measured | ({"emissions_kg": info["emissions_kg"].sum()} if "carbon" in task.trace.columns else {})
+
+
 MEASURES: dict[str, Callable[[AnyTask, Info], dict[str, float]]] = {
     "storage": site_measures,
     "deferrable": work_measures,
@@ -128,6 +144,7 @@ MEASURES: dict[str, Callable[[AnyTask, Info], dict[str, float]]] = {
     "day_ahead": day_ahead_measures,
     "data_center": data_center_measures,
     "facility": facility_measures,
+    "inference": inference_measures,
 }
 
 

@@ -18,6 +18,7 @@ CARBON = "carbon, ODbL"
 WEATHER = "weather, CC BY 4.0"
 WORKLOAD = "dc-rl, MIT with parts under CC BY-NC"
 MARKETS_CREDIT = "Prices by each market's operator, as collected in HewlettPackard/sustain-cluster."
+SERVEGEN_CREDIT = "Requests to Alibaba's language models by Xiang et al. (2025), in alibaba/ServeGen."
 MARKET_PRICES = "prices, on the terms of their operators"
 NEW_YORK_PRICES = "MarkovESValuation states none"
 
@@ -89,6 +90,14 @@ DATASETS = {
         recipes.campus,
         "Meters of UC San Diego by Silwal et al. (2021), in sushilsilwal3/UCSD-Microgrid-Database.",
         ("UCSD-Microgrid-Database states none",),
+    ),
+    "llm_large": Dataset(("/m-large/",), recipes.language_service, SERVEGEN_CREDIT, ("ServeGen, Apache 2.0",)),
+    "llm_small": Dataset(("/m-small/",), recipes.language_service, SERVEGEN_CREDIT, ("ServeGen, Apache 2.0",)),
+    "azure_chat": Dataset(
+        ("AzureLLMInferenceTrace",),
+        recipes.chat_requests,
+        "Requests to a chat service by Patel et al. (2024), in Azure/AzurePublicDataset.",
+        ("AzurePublicDataset, CC BY 4.0",),
     ),
     "markets": Dataset(("electricity_prices/processed/",), markets.all_markets, MARKETS_CREDIT, (MARKET_PRICES,)),
 }

@@ -161,6 +161,20 @@ def worldcup(files: Files) -> pd.DataFrame:
     return pd.DataFrame({"arrivals_web": counts["1998-05-02":"1998-07-25"] / 300})
 
 
+def language_service(files: Files) -> pd.DataFrame:
+    """Add up the clients' rates, in bins of ten minutes. The source has no dates, and an empty bin is a gap."""
+    clients = [pd.read_csv(file, header=None, usecols=[0, 1], index_col=0)[1] for file in files.values()]
+    rates = pd.concat(clients).groupby(level=0).sum()
+    times = pd.Timestamp("2024-07-01") + pd.to_timedelta(rates.index, "s")
+    return pd.DataFrame({"arrivals_chat": rates.where(rates > 0).interpolate(limit_direction="both").to_numpy()}, times)
+
+
+def chat_requests(files: Files) -> pd.DataFrame:
+    (file,) = files.values()
+    requests = pd.read_csv(file, index_col="TIMESTAMP", parse_dates=True)
+    return requests.rename(columns={"ContextTokens": "input_tokens", "GeneratedTokens": "output_tokens"})
+
+
 def campus(files: Files) -> pd.DataFrame:
     times = pd.date_range("2017-09-01", "2019-12-31 23:45", freq="15min")
 

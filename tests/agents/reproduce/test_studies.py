@@ -27,9 +27,19 @@ def test_a_policy_and_its_control_meet_one_test():
     assert kwon_3.holds_at(np.linspace(2.8, 3.2, 24), 3) and not kwon_3.holds_at(np.full(24, 2.73), 3)
 
 
+MATCHES, DIFFERS, UNCLEAR, NO_DATA = "matches", "differs", "inconclusive", "needs data that is not public"
+VERDICTS = {  # on each claim, in the order of its report
+    "chau_yang": [UNCLEAR, NO_DATA, UNCLEAR, NO_DATA, DIFFERS, MATCHES, DIFFERS],
+    "kwon_2": [MATCHES, MATCHES, UNCLEAR, MATCHES, UNCLEAR, MATCHES],
+    "kwon_3": [MATCHES, MATCHES, UNCLEAR, UNCLEAR, MATCHES, MATCHES],
+    "kwon_4": [MATCHES, DIFFERS, DIFFERS, DIFFERS, MATCHES, UNCLEAR],
+    "kwon_5": [NO_DATA, MATCHES, MATCHES, MATCHES, MATCHES, MATCHES],
+}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("study", [name for name in STUDIES if name != "urgaonkar"])
-def test_a_study_runs_and_bears_out_some_of_its_paper(cli, study):
+def test_each_claim_of_a_study_gets_its_verdict(cli, study):
     code, said = cli("reproduce", study, "--jobs", 1, "--out", "out")
     assert code == 0, said
-    assert "matches" in set(pd.read_csv("out/claims.csv")["verdict"])
+    assert pd.read_csv("out/claims.csv")["verdict"].tolist() == VERDICTS[study]

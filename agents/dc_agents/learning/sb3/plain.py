@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import PositiveInt
 
 from dc_agents.learning.learner import Arrays, Checkpoint, OwnLearner
-from dc_agents.learning.recipe import Recipe
+from dc_agents.learning.recipe import FORMULAS, Recipe
 from dc_agents.learning.sb3.acting import likeliest
-from dc_envs.core.config import Positive, Settings
+from dc_envs.core.config import Config, Positive, Settings
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.sites.sites import Sites
@@ -43,6 +43,10 @@ class PlainPPO(OwnLearner[Recipe]):
         return "SB3's PPO with MlpPolicy and VecNormalize"
 
     @classmethod
+    def seen_in_training(cls, recipe: Recipe, config: Config) -> list[str]:
+        return [FORMULAS] if config.for_training else []
+
+    @classmethod
     def check_many_sites(cls, recipe: Recipe, sites: Sites) -> None:
         """Accept any pool of sites."""
 
@@ -53,7 +57,7 @@ class PlainPPO(OwnLearner[Recipe]):
 
         from dc_agents.learning.sb3.vec_env import BatchVecEnv
 
-        task = (self.sites or self.task).replace(split="train", dict_observation=False)
+        task = (self.sites or self.task).replace(split="train", dict_observation=False, **self.task.config.for_training)
         envs = VecNormalize(BatchVecEnv(task, N_ENVS))
         settings = PlainSettings.parse(self.recipe.hyperparameters)
         self.model = PPO("MlpPolicy", envs, seed=seed, device="cpu", **dict(settings))

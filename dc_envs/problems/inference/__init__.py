@@ -1,0 +1,1 @@
+"""Autoscaling the GPUs that serve a language model."""

@@ -1,0 +1,125 @@
+"""dc_envs/Inference-v1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dc_envs.core.compiling import inlined
+from dc_envs.core.fields import Slot
+from dc_envs.core.records import Array
+from dc_envs.core.vector import VectorEnv
+from dc_envs.problems.inference.config import InferenceConfig
+from dc_envs.problems.inference.dynamics import PHYSICS
+from dc_envs.problems.inference.task import InferenceTask
+from dc_envs.sites.env import EnvWithSites
+from dc_envs.v1.config import EnergyConfig
+from dc_envs.v1.controls.control import Control
+from dc_envs.v1.controls.replicas import (
+    ReplicaControl,
+    ReplicaControls,
+    observe_margins,
+    replicas_to_orders,
+    replicas_worth,
+)
+from dc_envs.v1.inputs.coding import asinh_feature
+from dc_envs.v1.inputs.prices import clock_features
+from dc_envs.v1.interface import Interface
+from dc_envs.v1.stepping import InterfaceSteps, make_kernels, scaled_saving
+from dc_envs.v1.task import V1Task
+
+
+class ScalingTables(NamedTuple):
+    replicas: ReplicaControls
+    reward_scales: Array
+
+
+@inlined
+def to_orders(site: ScalingTables, env: Slot, orders: Array) -> None:
+    replicas_to_orders(site.replicas, env, orders)
+
+
+@inlined
+def worth(site: ScalingTables, env: Slot) -> float:
+    return replicas_worth(site.replicas, env)
+
+
+@inlined
+def observe(site: ScalingTables, env: Slot, obs: Array) -> None:
+    observe_margins(site.replicas, env, obs)
+
+
+class InferenceInterface(Interface):
+    kernels = make_kernels(PHYSICS, InterfaceSteps(to_orders, worth, scaled_saving, observe))
+    direct_fields = ("change_yesterday",)
+
+    def __init__(self, task: InferenceTask) -> None:
+        fleet, signals, hall = task.fleet, task.signals, task.hall[0]
+        self.replicas = ReplicaControl(fleet, list(range(task.action_size)))
+        self.reward_scales = np.full(len(signals), hall.reward_scale)
+
+        # The yardstick is a fleet that is always full and never late.
+        needed = fleet.loads * (1 + task.config.batch_share)
+        energy_costs = signals["price"] * task.hours / 1000
+        more_kw = hall.pue * (needed * fleet.full_kw - fleet.steady_kw(fleet.rates, fleet.fixed_size))
+        more_cost = needed * fleet.cost_per_hour * task.hours + more_kw * energy_costs
+        self.baseline_reward = (hall.idle_gpu_cost - more_cost) / self.reward_scales
+
+        prices = np.column_stack([signals["price"], signals["reference"]])
+        shares = hall.pue * fleet.full_kw * prices * task.hours / 1000 / task.replica_cost
+        self.controls = [
+            self.replicas,
+            Control.observing([asinh_feature("energy_costs", shares), *clock_features(task.trace)]),
+        ]
+
+    def tables(self, own_arrays: Sequence[Array]) -> ScalingTables:
+        return ScalingTables(self.replicas.tables, self.reward_scales)
+
+    def vary_start(self, state: Array, envs: Array, rows: Array) -> None:
+        self.replicas.vary_start(state, envs, rows)
+
+
+class InferenceV1Config(InferenceConfig, EnergyConfig):
+    """The keywords of the replicas and the meter, with those that every -v1 adds."""
+
+
+class InferenceV1Task(V1Task):
+    direct_type = InferenceTask
+    config_type = InferenceV1Config
+    interface_type = InferenceInterface
+
+
+class InferenceV1Env(EnvWithSites):
+    """Scale the GPU replicas that serve a language model, which are simulated request by request.
+
+    A step is a minute. It costs GPU hours, energy, and a penalty for each request that is late. A replica takes minutes to
+    start. A *load* of 1 is what one replica carries in time, and a *root* is √(1 + load) replicas.
+
+    | Action | Meaning |
+    |---|---|
+    | 0 | the change of replicas: none within ±0.3, a root more at 1, and half a root fewer at -1 |
+    | 1, with `batch_share` | how far batch work may fill each replica's batch: not at all up to 0, and at 1 to the limit |
+
+    | Observation | Meaning |
+    |---|---|
+    | `load_root` | ln √(1 + load), for the last step's load |
+    | `margin` | ready replicas less the load, in roots, through asinh |
+    | `margin_with_starts` | the same with those that are starting |
+    | `load_changes` | the load less that of one and of two steps before, and less its means over 10 and 60 minutes |
+    | `batch_fullness` | requests in flight at a replica, as a share of the fullest batch that is in time |
+    | `queue` | waiting requests, in the same unit |
+    | `cache_fullness` | the share of the cache that is in use |
+    | `latencies` | the last step's median times to the first token and for each token, as shares of their limits |
+    | `lateness` | the share of the last step's requests that were late |
+    | `batch_work` | with `batch_share`: the share of it that is waiting, and the load that is due now, in roots |
+    | `energy_costs` | a full replica's energy at the present price and at the week's mean, as shares of its usual cost |
+    | `clock` | the sine and cosine of the hour, and 1 at weekends |
+    | `change_yesterday` | how the load moved in the coming half hour a day ago, as a logarithm |
+
+    docs/inference.md has the model, the keywords and the reward."""
+
+    task_type = InferenceV1Task  # type: ignore[assignment]
+
+
+class InferenceV1EnvVector(VectorEnv):
+    single = InferenceV1Env
