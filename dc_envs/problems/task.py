@@ -67,7 +67,7 @@ class Task(BaseTask[C]):
             self.step_s,
             first_utc,
             self.splits,
-            config.episode_steps,
+            self.config.episode_steps,
             self.day_edges,
             periods,
             config.has_one_test_run,

@@ -9,6 +9,7 @@ from dc_envs.core.compiling import inlined
 from dc_envs.core.fields import Slot
 from dc_envs.core.records import Array
 from dc_envs.core.vector import VectorEnv
+from dc_envs.data.features import late
 from dc_envs.problems.inference.config import InferenceConfig
 from dc_envs.problems.inference.dynamics import PHYSICS
 from dc_envs.problems.inference.task import InferenceTask
@@ -58,11 +59,11 @@ class InferenceInterface(Interface):
         self.replicas = ReplicaControl(fleet, list(range(task.action_size)))
         self.reward_scales = np.full(len(signals), hall.reward_scale)
 
-        # The yardstick is a fleet that is always full and never late.
-        needed = fleet.loads * (1 + task.config.batch_share)
-        energy_costs = signals["price"] * task.hours / 1000
-        more_kw = hall.pue * (needed * fleet.full_kw - fleet.steady_kw(fleet.rates, fleet.fixed_size))
-        more_cost = needed * fleet.cost_per_hour * task.hours + more_kw * energy_costs
+        # The yardstick keeps a margin over the load of a start's delay ago, so a surge that nobody could foresee hits it too.
+        known = late(fleet.loads, fleet.rules[0].start_steps + 1) * (1 + task.config.batch_share)
+        sizes = (known + np.sqrt(1 + known)).clip(1, task.config.replicas)
+        idle_energy = hall.pue * fleet.steady_kw(fleet.rates, fleet.fixed_size) * signals["price"] / 1000
+        more_cost = (fleet.steady_cost(fleet.rates, sizes, signals["price"]) - idle_energy) * task.hours
         self.baseline_reward = (hall.idle_gpu_cost - more_cost) / self.reward_scales
 
         prices = np.column_stack([signals["price"], signals["reference"]])
@@ -105,7 +106,7 @@ class InferenceV1Env(EnvWithSites):
     | `load_root` | ln √(1 + load), for the last step's load |
     | `margin` | ready replicas less the load, in roots, through asinh |
     | `margin_with_starts` | the same with those that are starting |
-    | `load_changes` | the load less that of one and of two steps before, and less its means over 10 and 60 minutes |
+    | `load_changes` | the load less: that of one and of two steps before; its means over 10 and 60 minutes; its recent peak |
     | `batch_fullness` | requests in flight at a replica, as a share of the fullest batch that is in time |
     | `queue` | waiting requests, in the same unit |
     | `cache_fullness` | the share of the cache that is in use |

@@ -12,7 +12,20 @@ import warnings
 
 import typer
 
-from dc_agents.cli import benchmark, data, decide, fetch, listing, payback, pretrain, reproduce, run, sweep, tune
+from dc_agents.cli import (
+    autoscale,
+    benchmark,
+    data,
+    decide,
+    fetch,
+    listing,
+    payback,
+    pretrain,
+    reproduce,
+    run,
+    sweep,
+    tune,
+)
 from dc_agents.experiments.threads import THREAD_LIMITS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -22,6 +35,7 @@ for _command in (run.run, data.data, tune.tune, sweep.sweep, reproduce.reproduce
 app.command()(payback.payback)
 app.command()(decide.decide)
 app.command()(pretrain.pretrain)
+app.command()(autoscale.autoscale)
 
 
 @app.callback()

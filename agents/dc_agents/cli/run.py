@@ -17,6 +17,7 @@ def run(
     """Fit the baselines, train the agents, and score them all on the test split."""
     from dc_agents.experiments.execution import run_experiment
     from dc_agents.experiments.workers import Workers
+    from dc_agents.report import own_tables
     from dc_agents.report.run_page import caveats, compact, leanings
     from dc_agents.report.sites_page import caveats_at_sites, scores_by_site
     from dc_agents.scoring.play import BLINDNESSES
@@ -30,6 +31,8 @@ def run(
         show(scores_by_site(summary), "Scores by site")
         summary = means_in(summary)
     show(compact(summary), "Means over the sites" if isinstance(board, SiteScores) else None)
+    for title, table in {} if isinstance(board, SiteScores) else own_tables(board, summary).items():
+        show(table, title)
     if board.has_intervals:
         console.print("± is the 95% interval. A lead that is smaller than its ± is a tie.")
     for column, blindness in BLINDNESSES.items():

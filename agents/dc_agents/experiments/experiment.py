@@ -112,7 +112,8 @@ class Experiment(Settings):
             *parents, last = path.split(".", 2 if path.startswith("env.vary.") else -1)  # its keys are paths
             place = values
             for depth, parent in enumerate(parents):
-                if depth == 2 and parents[:2] == ["env", "traces"] and isinstance(place.get(parent), str):
+                is_file = (depth, parents[1:2]) in ((2, ["traces"]), (1, ["requests"])) or parent == "fit"
+                if is_file and parents[0] == "env" and isinstance(place.get(parent), str):
                     place[parent] = {"file": place[parent]}  # so that it can take a reading option
                 place = place.setdefault(parent, {})
                 if not isinstance(place, dict):
@@ -123,9 +124,13 @@ class Experiment(Settings):
 
 def _with_files_from(keywords: dict[str, Any], folder: Path) -> dict[str, Any]:
     def names_files(name: str, value: Any) -> bool:
-        return name == "traces" or (name == "tariff" and isinstance(value, str) and not names_an_example(value))
+        is_tariff_file = name == "tariff" and isinstance(value, str) and not names_an_example(value)
+        return name in ("traces", "requests", "fit") or is_tariff_file
 
-    return {name: anchored(value, folder) if names_files(name, value) else value for name, value in keywords.items()}
+    changed = {name: anchored(value, folder) if names_files(name, value) else value for name, value in keywords.items()}
+    if isinstance(changed.get("replica"), dict):
+        changed["replica"] = _with_files_from(changed["replica"], folder)
+    return changed
 
 
 def anchored(traces: Any, folder: Path) -> Any:

@@ -15,8 +15,12 @@ from dc_envs.registry import env_type
 
 
 def data_hash(task: AnyTask) -> str:
-    """The SHA-256 of the trace, and of the tariff if there is one."""
+    """The SHA-256 of the trace, and of any tariff, log of requests and replica."""
     digest = task.trace.digest()
+    if log := getattr(task.config, "requests", None):
+        digest = hashlib.sha256((digest + log.digest()).encode()).hexdigest()
+    if replica := getattr(task.config, "replica", None):  # which may be fitted to a file
+        digest = hashlib.sha256((digest + replica.model_dump_json()).encode()).hexdigest()
     if tariff := getattr(task.config, "tariff", None):
         return hashlib.sha256((digest + json.dumps(tariff, default=str)).encode()).hexdigest()
     return digest
@@ -39,7 +43,8 @@ def _reads_files(config: dict[str, Any], registered: dict[str, Any]) -> bool:
     for choices in (env.get("vary") or {}, config.get("grid", {})):
         settings += [(path, value) for path, values in choices.items() for value in values]
     return any(
-        ("traces" in path and value is not None)
+        (("traces" in path or "requests" in path) and value is not None)
+        or ("replica" in path and isinstance(value, dict) and "fit" in value)
         or ("tariff" in path and isinstance(value, str) and not names_an_example(value))
         for path, value in settings
     )

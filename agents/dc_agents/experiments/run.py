@@ -20,14 +20,14 @@ from dc_agents.experiments.records import read_record, stored_shape, write_recor
 from dc_agents.experiments.workers import Failure
 from dc_agents.learning.learners import best_for, check_before_training, learner_type
 from dc_agents.learning.recipe import Recipe
-from dc_agents.report.run_page import run_page, traces_of
+from dc_agents.report import problem_report
+from dc_agents.report.run_page import credits_of, run_page, traces_of
 from dc_agents.report.setting import what_was_tested
 from dc_agents.scoring.bills import bills
 from dc_agents.scoring.play import Played
 from dc_agents.scoring.scoreboard import Scoreboard
 from dc_baselines.registry import is_built_in, line_about, policy_type
 from dc_envs.core.batch import Batch
-from dc_envs.data.datasets.catalogue import credit_for
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 
@@ -38,12 +38,16 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
 
 
-def job_name(policy: str, seed: int) -> str:
-    """A file name for any policy name, also where the file system ignores case."""
+def file_name(policy: str) -> str:
+    """Return a file name for any policy name, also where the file system ignores case."""
     if not re.fullmatch(r"[a-z0-9_]{1,60}", policy):
         legible = re.sub(r"[^a-z0-9]+", "_", policy.lower())[:40]
         policy = f"{legible}-{hashlib.sha256(policy.encode()).hexdigest()[:8]}"
-    return f"{policy}-{seed}"
+    return policy
+
+
+def job_name(policy: str, seed: int) -> str:
+    return f"{file_name(policy)}-{seed}"
 
 
 def _line_of(entry: Recipe | Baseline, task: AnyTask) -> str:
@@ -122,7 +126,7 @@ class Run:
         for split in ("train", "test"):
             Batch.for_split(task, 1, split)  # refuses a split that is too short
         self.tested = what_was_tested(task, task.timeline.windows("test"), traces_of(experiment.env))
-        self.credit = credit_for(traces_of(experiment.env))
+        self.credit = credits_of(experiment.env)
         self.handle = TaskHandle(task)
         self.is_generated = bool(task.trace.generated)
         self.columns = task.arrays.columns
@@ -234,6 +238,9 @@ class Run:
         self.folder.write_table(f"{self.prefix}episodes.csv", board.episodes())
         if board.task.billing:
             self.folder.write_table(f"{self.prefix}bills.csv", bills(board))
+        module = problem_report(board.task)
+        for policy, pattern, text in module.files(board) if hasattr(module, "files") else ():
+            self.folder.write_text(self.prefix + pattern.format(file_name(policy)), text)
         return summary
 
     def write_report(self, board: Scoreboard, summary: pd.DataFrame) -> None:

@@ -33,6 +33,12 @@ MEANINGS = {
     "utilisation": "the share of the time that it keeps servers busy",
     "cooldown_steps": "how long it waits before turning servers off",
     "delay_weight": "the weight of delay against energy",
+    "autoscaler": "whose rule it follows",
+    "metric": "what it reads at each replica",
+    "target": "the value of that which it aims for; Knative aims for 70% of its target",
+    "window_s": "it scales down only to the highest number that it has wished for in so many seconds",
+    "quantile": "the share of the training split's loads that its forecast covered",
+    "margin": "the replicas that it adds, in square roots of the load",
     "largest_gap": "the most by which a solution may have missed the optimum, as a share",
 }
 

@@ -38,10 +38,11 @@ def page(
     more: Mapping[str, pd.DataFrame | str],
     tested: Mapping[str, str] | None = None,
     policies: Mapping[str, str] | None = None,
+    leading: Mapping[str, pd.DataFrame] | None = None,
 ) -> str:
     """Render a page as HTML.
 
-    What was `tested` and the answer come first. `charts` may be lazy: it is drawn here, in the reports' style."""
+    What was `tested`, the answer and the `leading` tables come first. `charts` may be lazy: it is drawn here, in our style."""
     with styled():
         return _TEMPLATES.get_template("page.html").render(
             title=title,
@@ -52,6 +53,7 @@ def page(
             more=more,
             tested=tested,
             policies=policies,
+            leading=leading or {},
         )
 
 

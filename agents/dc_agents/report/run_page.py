@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from dc_agents.report import calls, problem_report, system_peaks, tariff, wear
+from dc_agents.report import calls, own_tables, problem_report, system_peaks, tariff, wear
 from dc_agents.report.charts import Chart, Drawing, common_charts
 from dc_agents.report.fitted import fitted_rows
 from dc_agents.report.page import number, page
@@ -217,7 +217,13 @@ def leanings(summary: pd.DataFrame) -> list[str]:
 
 def traces_of(env: dict[str, Any]) -> Any:
     """The keyword, as an experiment or its id sets it."""
-    return env.get("traces") or env_type(env["id"])[1].get("traces")
+    return env.get("traces") or env_type(env["id"])[1].get("traces") or env.get("requests")  # a log is then replayed
+
+
+def credits_of(env: dict[str, Any]) -> str:
+    """Return the credits of the public datasets that an experiment's env reads."""
+    requests = env.get("requests") or env_type(env["id"])[1].get("requests")
+    return " ".join(dict.fromkeys(map(credit_for, [traces_of(env), requests]))).strip()
 
 
 def run_page(
@@ -237,7 +243,7 @@ def run_page(
     table = readable(summary)
     answer = headline(drawing, table.set_index(summary["policy"]), agents)
     traces = traces_of(config["env"])
-    credit = credit_for(traces)
+    credit = credits_of(config["env"])
     about = [about_agent(name, seen[name]) for name in agents if name in board.runs and seen[name]]
     about += leanings(summary)
     if credit:
@@ -267,4 +273,5 @@ def run_page(
         more,
         what_was_tested(board.task, board.windows, traces),
         {name: lines[name] for name in summary["policy"]},
+        own_tables(board, summary),
     )

@@ -15,6 +15,7 @@ from dc_envs.parts.cooling.part import Cooling
 from dc_envs.parts.generator import Generator
 from dc_envs.parts.own.part import OwnPart
 from dc_envs.parts.part import Part
+from dc_envs.parts.replicas.part import Replicas
 from dc_envs.parts.throttle import Throttle
 from dc_envs.problems.task import AnyTask
 
@@ -37,7 +38,19 @@ def _battery(battery: Battery) -> str:
     return f"{what}, {round_trip:.0%} efficient, {wear}"
 
 
+def _replicas(fleet: Replicas) -> str:
+    config, replica, mix = fleet.config, fleet.replica, fleet.mix
+    rent = f"at {config.gpu_cost_per_hour:g} a GPU hour" if config.gpu_cost_per_hour else "owned"
+    return (
+        f"up to {config.replicas} replicas of {replica.gpus} GPUs, {rent}, which start in {config.start_s:g} s; each carries "
+        f"{mix.rate_in_time:.3g} requests a second in time, of {mix.input:,.0f} input and {mix.output:,.0f} output tokens "
+        f"on average; the fixed fleet has {fleet.fixed_size}"
+    )
+
+
 def _equipment(task: AnyTask, part: Part) -> str:
+    if isinstance(part, Replicas):
+        return _replicas(part)
     if isinstance(part, Battery):
         return _battery(part)
     if isinstance(part, Cooling):
@@ -60,7 +73,8 @@ def _site(task: AnyTask, rows: slice) -> str:
     if solar := sum(values[rows].mean() for name, values in columns.items() if name.startswith("solar")):
         facts.append(f"solar that gives {solar:,.0f} kW on average")
     if requests := sum(columns[f"arrivals_{name}"][rows].mean() for name in task.trace.suffixes("arrivals_")):
-        facts.append(f"{task.config.servers} servers, for a trace of {requests:,.3g} requests a second")
+        servers = f"{task.config.servers} servers" if hasattr(task.config, "servers") else "a language model"
+        facts.append(f"{servers}, for a trace of {requests:,.3g} requests a second")
     if export_kw := getattr(task.config, "export_kw", 0):
         facts.append(f"exports of up to {export_kw:,.0f} kW")
     sites = f"{len(task.labels)} sites" if task.problem == "geo" else "One site"

@@ -18,7 +18,10 @@ RIDGE = 1e-3
 
 def _inputs(seen: View) -> Array:
     """The older loads against the last one, and yesterday's change."""
-    older = np.log(np.column_stack([seen.earlier_loads, seen.mean_loads]) + FLOOR) - np.log(seen.load + FLOOR)[:, None]
+    older = (
+        np.log(np.column_stack([seen.earlier_loads, seen.mean_loads, seen.peak_load]) + FLOOR)
+        - np.log(seen.load + FLOOR)[:, None]
+    )
     return np.column_stack([older, seen.change_yesterday, np.ones(len(seen))])
 
 

@@ -41,7 +41,8 @@ class HorizontalPodAutoscaler(Autoscaler):
         With `defaults` the window is 300 s. Only CPU use has a default target, of 80%, so that share of the metric's range
         stands in for one."""
         super().__init__(task)
-        self.metric = self.notes["metric"] = metric
+        self.metric = metric
+        self.notes |= {"autoscaler": "hpa", "metric": metric}
         mix, replica = task.fleet.mix, task.config.replica
         if defaults:
             full = {"in_flight": replica.max_requests, "queue": 1, "cache": 1, "rate": mix.rate_in_time}[metric]

@@ -35,6 +35,7 @@ class Knative(Autoscaler):
     ) -> None:
         """Fit the target and the delay `window_s`, unless they are given. With `defaults` they are 100 and 0."""
         super().__init__(task)
+        self.notes["autoscaler"] = "knative"
         if defaults:
             target, window_s = target or DEFAULT_TARGET, window_s or 0
         targets = task.fleet.mix.batch_in_time * np.geomspace(0.1, 1.2, 16) / UTILISATION

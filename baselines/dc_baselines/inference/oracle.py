@@ -29,11 +29,9 @@ class InferenceOracle(Oracle[InferenceTask]):
 
     def cheapest_sizes(self, rows: slice) -> Array:
         task, fleet, config = self.task, self.task.fleet, self.config
-        rates = fleet.rates[rows, None] * (1 + config.batch_share)
-        sizes = np.ceil(rates / fleet.mix.rate_in_time / MOST_UTILISATIONS).clip(1, config.replicas)
-        energy = config.pue * fleet.steady_kw(rates, sizes) * task.signals["price"][rows, None] / 1000
-        lateness = 3600 * config.late_cost * fleet.rates[rows, None] * fleet.steady_late_share(rates, sizes)
-        return sizes[np.arange(len(sizes)), (sizes * fleet.cost_per_hour + energy + lateness).argmin(axis=1)]
+        sizes = np.ceil(fleet.loads[rows, None] * (1 + config.batch_share) / MOST_UTILISATIONS).clip(1, config.replicas)
+        costs = fleet.steady_cost(fleet.rates[rows, None], sizes, task.signals["price"][rows, None])
+        return sizes[np.arange(len(sizes)), costs.argmin(axis=1)]
 
     def plan(self, start: int, end: int, seen: View) -> Plan:
         fleet = self.task.fleet

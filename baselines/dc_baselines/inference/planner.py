@@ -33,7 +33,7 @@ class ProfilePlanner(Autoscaler):
     ) -> None:
         super().__init__(task)
         self.forecast = LoadForecast(task)
-        quantiles, margins = (0.1, 0.5, 0.8, 0.9, 0.95, 0.98), (0, 0.15, 0.3, 0.5, 0.8)
+        quantiles, margins = (0.1, 0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995), (0, 0.15, 0.3, 0.5, 0.8)
         self.fit_with_window(window_s, quantile=candidates(quantile, quantiles), margin=candidates(margin, margins))
 
     def act(self, seen: View) -> Array:

@@ -1,6 +1,7 @@
 """One step of a fleet as a fluid, for training and fitting. Its state is the requests in flight, shared evenly.
 
-Each span is one implicit Euler step: the batch at its end sets the rate at which requests end in it.
+Each span is one implicit Euler step: the batch at its end sets the rate at which requests end in it. A request that has become
+late stays so, even if the fleet then grows.
 """
 
 import math
@@ -39,8 +40,8 @@ def flow(fleet: ReplicaTables, env: Slot, demand: Demand, batch_waiting: float) 
     iterations = demand.stopped * min(mix.long_output, each * mix.output)
     busy_s = draining_s = iterations * model.base_s + leaving * mix.work_s / 2
     served, ended = in_flight * (1 - kept), leaving
-    late = served * share_over(iteration_s(model, mix, each), model.per_token_limit_s)
-    in_flight, batch_work = in_flight * kept, batch_work * kept
+    late = state.already_late * (1 - kept)
+    in_flight, batch_work, already_late = in_flight * kept, batch_work * kept, state.already_late * kept
 
     arrivals = dropped = begun = all_in_flight = all_iteration_s = all_wait_s = batch = 0.0
     for span in range(rules.spans):
@@ -71,9 +72,11 @@ def flow(fleet: ReplicaTables, env: Slot, demand: Demand, batch_waiting: float) 
             1 - share_over(first_token_s, model.first_token_limit_s)
         )
 
-        done = in_flight * ending_share
-        served, late, dropped = served + done, late + done * (1 - in_time) + impatient, dropped + impatient
+        already_late = max(already_late, in_flight * (1 - in_time))
+        done, done_late = in_flight * ending_share, already_late * ending_share
+        served, late, dropped = served + done, late + done_late + impatient, dropped + impatient
         in_flight, batch_work = in_flight - done - impatient, batch_work * (1 - ending_share)
+        already_late = max(already_late - done_late - impatient, 0.0)
         busy_share = 1.0 if batch > 10 else 1 - math.exp(-batch)  # a replica with few requests is empty at times
         busy_s += ready * span_s * busy_share
         iterations += max(ready * span_s * busy_share - ending * mix.work_s, 0.0) / model.base_s
@@ -81,7 +84,7 @@ def flow(fleet: ReplicaTables, env: Slot, demand: Demand, batch_waiting: float) 
         all_in_flight += in_flight + batch_work
         all_iteration_s, all_wait_s = all_iteration_s + one_s, all_wait_s + wait_s
 
-    state.batch_in_flight = batch_work
+    state.batch_in_flight, state.already_late = batch_work, already_late
     running = min(ready * batch, in_flight + batch_work)
     one_s, wait_s = all_iteration_s / rules.spans, all_wait_s / rules.spans
     gauges = Gauges(

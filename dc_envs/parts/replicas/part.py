@@ -1,6 +1,7 @@
 """A fleet of replicas as a part: its tables, its fields, and its size and power in the steady state."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from dc_envs.parts.replicas.engine import empty_cluster
 from dc_envs.parts.replicas.lengths import generated_lengths
 from dc_envs.parts.replicas.settings import ReplicasConfig
 from dc_envs.parts.replicas.steady_state import batch_at, ending_rate, iteration_s, mix_of, share_over
-from dc_envs.parts.replicas.step import entry_for
+from dc_envs.parts.replicas.step import entry_for, faded_peak
 from dc_envs.parts.replicas.tables import EARLIER_LOADS, MEAN_MINUTES, SPAN_S, ReplicaTables, Rules, TrafficRow
 from dc_envs.parts.replicas.traffic import replayed_seconds, total_rate
 
@@ -108,11 +109,12 @@ class Replicas(Part):
         self.rows["request_cost"] = np.r_[per_hour, per_hour[-1]] / (3600 * self.mix.rate_in_time)
 
     def _first_loads(self) -> Array:
-        """Return, for an episode that starts at each row, the last load, the earlier ones and their fading means."""
+        """Return, for an episode that starts at each row, the last load, the earlier ones, their means and their peak."""
         single = [late(self.loads, steps) for steps in range(1, EARLIER_LOADS + 2)]
         shares = [min(self.step_s / (60 * minutes), 1) for minutes in MEAN_MINUTES]
         means = [pd.Series(single[0]).ewm(alpha=share, adjust=False).mean().to_numpy() for share in shares]
-        return np.column_stack(single + means)
+        peaks = accumulate(single[0].tolist(), lambda peak, load: faded_peak(peak, load, self.step_s))
+        return np.column_stack([*single, *means, list(peaks)])
 
     def _yesterday(self, trace: Trace) -> Feature:
         """The logarithm of the load in the coming half hour over that in the last one, as they were a day ago."""
@@ -130,6 +132,7 @@ class Replicas(Part):
             Field("load", "asinh", most / 4),
             Field("earlier_loads", "asinh", most / 4, (EARLIER_LOADS,)),
             Field("mean_loads", "asinh", most / 4, (len(MEAN_MINUTES),)),
+            Field("peak_load", "asinh", most / 4),
             Field("arrival_rate", "asinh", most * mix.rate_in_time / 4),
             Field("input_tokens", "asinh", 1000),
             Field("output_tokens", "asinh", 200),
@@ -141,7 +144,8 @@ class Replicas(Part):
         ]
         state: dict[str, Array | float] = {field.name: np.zeros(field.shape) for field in readings}
         state |= {"ready": self.fixed_size, "input_tokens": mix.input, "output_tokens": mix.output}
-        state |= {"starts": np.zeros(self.rules[0].start_steps), "batch_waiting": 0.0, "batch_in_flight": 0.0}
+        state |= {"starts": np.zeros(self.rules[0].start_steps), "batch_waiting": 0.0}
+        state |= {"batch_in_flight": 0.0, "already_late": 0.0}  # the fluid's
         is_simulated = config.queues == "simulated"
         return Fields(
             state=state,
@@ -210,6 +214,16 @@ class Replicas(Part):
     def full_kw(self) -> float:
         """One replica's power at a load of 1."""
         return float(self.steady_kw(self.mix.rate_in_time, 1))
+
+    def steady_cost(self, rates: Array, replicas: Array, price: Array) -> Array:
+        """Return what an hour of GPUs, energy and lateness costs at steady rates, to which the batch work is added."""
+        config, all_rates = self.config, rates * (1 + self.config.batch_share)
+        energy = config.pue * self.steady_kw(all_rates, replicas) * price / 1000
+        return (
+            replicas * self.cost_per_hour
+            + energy
+            + 3600 * config.late_cost * rates * self.steady_late_share(all_rates, replicas)
+        )
 
     def steady_late_share(self, rate: Numbers, replicas: Numbers) -> Array:
         model, each = self.model[0], rate / replicas

@@ -9,7 +9,16 @@ from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.parts.replicas.engine import Cluster, cluster_of
 from dc_envs.parts.replicas.fluid import flow
 from dc_envs.parts.replicas.simulator import simulate
-from dc_envs.parts.replicas.tables import EARLIER_LOADS, MEAN_MINUTES, Demand, Gauges, ReplicaTables, Rules, Served
+from dc_envs.parts.replicas.tables import (
+    EARLIER_LOADS,
+    MEAN_MINUTES,
+    PEAK_MINUTES,
+    Demand,
+    Gauges,
+    ReplicaTables,
+    Rules,
+    Served,
+)
 
 
 @inlined
@@ -47,6 +56,11 @@ def batch_due(fleet: ReplicaTables, env: Slot) -> float:
 
 
 @inlined
+def faded_peak(peak: float, load: float, step_s: float) -> float:
+    return max(load, peak + (load - peak) * min(step_s / (60 * PEAK_MINUTES), 1.0))
+
+
+@inlined
 def _keep_readings(fleet: ReplicaTables, env: Slot, served: Served, gauges: Gauges, due: float) -> None:
     """Keep what an autoscaler can read. Batch work counts among the arrivals once it is due."""
     rules, mix, at = fleet.rules[0], fleet.mix[0], fleet.at[0].state
@@ -56,6 +70,7 @@ def _keep_readings(fleet: ReplicaTables, env: Slot, served: Served, gauges: Gaug
     state.load = (served.work_s / mix.work_s + due) / (rules.step_s * mix.rate_in_time)
     for k, minutes in enumerate(MEAN_MINUTES):
         env.state[means + k] += (state.load - env.state[means + k]) * min(rules.step_s / (60 * minutes), 1.0)
+    state.peak_load = faded_peak(state.peak_load, state.load, rules.step_s)
     state.arrival_rate = (served.arrivals + due) / rules.step_s
     state.input_tokens = served.input_tokens / served.arrivals if served.arrivals else mix.input
     state.output_tokens = served.output_tokens / served.arrivals if served.arrivals else mix.output

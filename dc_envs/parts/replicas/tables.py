@@ -9,6 +9,8 @@ from dc_envs.parts.replicas.steady_state import Mix
 SPAN_S = 10  # a step is cut into spans of about this length, in each of which requests come at one intensity
 EARLIER_LOADS = 2  # single steps before the last whose load is kept
 MEAN_MINUTES = (10, 60)  # over which older loads fade
+PEAK_MINUTES = 30  # over which the recent peak falls back to the load
+OLDER_LOADS = EARLIER_LOADS + len(MEAN_MINUTES) + 1  # with that peak, they follow the load in the state
 
 
 class Rules(Record):

@@ -16,13 +16,12 @@ from dc_envs.core.records import Array
 from dc_envs.core.stepping import asinh
 from dc_envs.parts.replicas.part import Replicas
 from dc_envs.parts.replicas.step import batch_due, entry_for
-from dc_envs.parts.replicas.tables import EARLIER_LOADS, MEAN_MINUTES, ReplicaTables
+from dc_envs.parts.replicas.tables import OLDER_LOADS, ReplicaTables
 from dc_envs.v1.controls.control import Control, evenly_scattered
 from dc_envs.v1.inputs.coding import state_fields
 
 DEAD_ZONE = 0.3
 MOST_ADDED, MOST_REMOVED = 1.0, 0.5  # roots in a step
-OLDER_LOADS = EARLIER_LOADS + len(MEAN_MINUTES)
 
 
 class ReplicaControls(NamedTuple):
