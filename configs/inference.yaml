@@ -10,7 +10,7 @@ recipes:
   hpa_cache: {baseline: hpa, metric: cache}
   hpa_defaults: {baseline: hpa, defaults: true}
   knative_defaults: {baseline: knative, defaults: true}
-  ppo_plain: {steps: 2000000}
+  ppo_plain: {steps: 1000000}
   best:
     algorithm: ppo
     steps: 4000000
@@ -19,10 +19,9 @@ recipes:
     formulas: true
     normalize: true
     replicas: 4
-    hide: [clock]  # by which it would learn the training days by heart
     hyperparameters:
       n_steps: 64
-      batch_size: 2048
+      batch_size: 4096
       n_epochs: 3
       learning_rate: [0.002, 0.0]
       gamma: 0.95

@@ -39,6 +39,7 @@ TODAYS = {(date.today().toordinal() + k * len(DRAWN) // A_DAY) % len(DRAWN) for 
 YEN = 128  # a power of two, so that converting rounds nothing
 PLANNERS = {"sizing": "right_sizing", "routing": "min_energy", "day_ahead": "expected_value", "data_center": "separate"}
 ITEMS_OF_OTHER_COSTS = ("idle_cost", "flat_demand_cost", "time_of_use_demand_cost", "fuel_cost")
+PLANNERS["inference"] = "planner"
 SITE_KEYWORDS = ("vary", "pool_size", "test_sites")
 
 
@@ -69,7 +70,7 @@ def check_energy(task, info):
         assert info["load_kw"].sum(axis=1) + info["unmet_kw"] == pytest.approx(info["demand_kw"], abs=1e-4)
     if "late" in info:
         assert (info["late"] <= info["served"] + info["arrivals"] + 1e-9).all()
-        assert (info["refused"] <= info["arrivals"] + 1e-9).all()
+        assert (info.get("refused", 0) <= info["arrivals"] + 1e-9).all()
 
 
 def check_money(info):

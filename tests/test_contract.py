@@ -30,6 +30,8 @@ SMALL = dict(trace_days=20, step_minutes=60, episode_steps=12)
 OWN = {
     "dc_envs/DayAhead": dict(trace_days=30, episode_steps=3),
     "dc_envs/ServerRouting": dict(trace_days=5, episode_steps=6),
+    "dc_envs/Inference": dict(trace_days=5, step_minutes=10, mean_rate=0.5, replica={"max_requests": 1}, replicas=6),
+    "batched/Inference": dict(trace_days=5, step_minutes=10, mean_rate=0.5, replica={"max_requests": 2}, replicas=6),
 }
 BILLED = {"Storage": {"export_kw": 200}, "DeferrableLoad": {"max_load_kw": 2000}, "DataCenter": {}}
 for _name, _keywords in BILLED.items():
@@ -55,6 +57,7 @@ IDS += [*(f"{name}/Facility-v0" for name in FACILITIES), "peaked/DataCenter-v0"]
 POLICIES = [(i, name) for i in IDS for name in sorted(policies(env_type(i)[0].task_type.problem))]
 V1_VARIANTS = {
     "billed_v1/Storage-v1": dict(tariff=TARIFF, export_kw=200, observation="full", **AGEING),
+    "batched/Inference-v1": dict(batch_share=0.5, batch_deadline_hours=1, tariff=TARIFF, queues="formula"),
     "moved/GeoLoadBalancing-v1": dict(migration_cost_per_mwh=2),
     **{f"{name}_v1/Facility-v1": FACILITIES[name] for name in ("hall", "waiting", "own")},
 }
@@ -249,7 +252,7 @@ def test_the_manual_names_every_field(env_id):
     manuals = env.__doc__ + env_type("dc_envs/Storage-v0")[0].__doc__
     if env_id in ("ups/Facility-v0", "own/Facility-v0"):
         manuals += "`ups_level_kwh` `ups_segments_kwh` `engine_output_kw` `wheel_spin_kwh`"
-    if env_id.endswith("-v1"):
+    if env_id.endswith("-v1") and "Inference" not in env_id:
         manuals += (ROOT / "docs/v1.md").read_text() + env_type(f"dc_envs/{env_id.partition('/')[2][:-1]}0")[0].__doc__
         manuals += "`engine_output_kw` `wheel_spin_kwh`"
     if env_id.endswith("DataCenter-v0"):
@@ -272,7 +275,7 @@ def hindsight(env_id):
 
 def policy_case(env_id, name):
     """On -v1 a baseline runs the code that -v0 has tested, so a few of each kind are enough for the quick tests."""
-    is_quick = env_id.endswith("-v0") or name in ("idle", "random", "oracle", "threshold", "reactive", "greedy")
+    is_quick = env_id.endswith("-v0") or name in ("idle", "random", "oracle", "threshold", "reactive", "greedy", "hpa")
     return pytest.param(env_id, name, marks=() if is_quick else pytest.mark.slow)
 
 

@@ -21,6 +21,7 @@ OWN_COLUMNS = {
     "geo": ["demand", "price_a", "price_b", "price_c", "carbon_a", "carbon_b", "carbon_c"],
     "sizing": ["price", "arrivals_chat", "arrivals_search"],
     "routing": ["price", "arrivals_chat", "arrivals_search"],
+    "inference": ["price", "carbon", "arrivals_chat", "arrivals_search"],
     "day_ahead": ["price", "day_ahead_price", "demand"],
     "data_center": ["price", "day_ahead_price", "demand", "carbon", "arrivals_chat", "arrivals_search"],
 }
@@ -98,6 +99,8 @@ class Combination(NamedTuple):
         """Return all but `traces`. A facility always has a battery."""
         keywords, parts = {"test_start": TEST_START, "currency_per_dollar": per_dollar}, {"battery": {}}
         keywords["episode_steps"] = 1 if problem_of(self.env_id) == "day_ahead" else 48
+        if problem_of(self.env_id) == "inference":
+            keywords |= {"step_minutes": 60, "mean_rate": 0.1}
         for option in self.options:
             for name, value in in_currency(keywords_of(option), per_dollar).items():
                 if name == "parts":

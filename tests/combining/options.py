@@ -5,6 +5,7 @@ keywords go to that part. `on` limits an option to some problems.
 """
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from dc_envs.parts.cooling.plant import CHILLERS
 
@@ -32,7 +33,7 @@ OPTIONS = {
     "bill as reward": dict(reward="cost"),
     "zone": dict(timezone="Europe/Berlin"),
     "half hours": dict(step_minutes=30),
-    "steady demand": dict(demand_kw=900, on=(*METERED, "geo", "day_ahead")),
+    "steady demand": dict(demand_kw=900, on=(*METERED, "geo", "day_ahead", "inference")),
     "own column": dict(observe={"wind": "history"}, columns=["wind"]),
     "noisy forecast": dict(observe={"price": {"ahead_hours": 6, "error": 0.1}}, on=METERED),
     "other forms": dict(dict_observation=True, time_in_info=True),
@@ -41,7 +42,7 @@ OPTIONS = {
     "direct control": dict(direct_control=True),
     "early end": dict(test_end="2021-01-20"),
     # The meter
-    "solar": dict(columns=["solar"], on=(*METERED, "day_ahead")),
+    "solar": dict(columns=["solar"], on=(*METERED, "day_ahead", "inference")),
     "day-ahead prices": dict(columns=["day_ahead_price"], on=("storage", "deferrable", "facility")),
     "export price": dict(export_kw=300, columns=["export_price"]),
     "changing limit": dict(columns=["grid_limit"], on=METERED),
@@ -124,6 +125,13 @@ OPTIONS = {
     "machines": dict(instance_seed=1, top_speed=0.9, fixed_kw=0.2, kw_per_speed=0.1),
     "resources": dict(servers=3, resource_capacity=[[4, 4, 4]] * 3, classes=["chat"], resource_need=[[1, 1, 1]]),
     "filler": dict(filler=True, target_utilisation=0.7, target_mean_work=2.0, target_second_moment=6.0),
+    # Replicas of a language model
+    "replica": dict(replica={"gpus": 1, "max_requests": 2}, replicas=5, start_s=600, routing="round_robin"),
+    "traffic": dict(mean_rate=0.3, burstiness=5),
+    "lengths": dict(requests={"file": str(Path(__file__).parents[1] / "envs/data/layouts/request_log.csv")}),
+    "limits": dict(first_token_s=1, per_token_s=0.03, patience_s=10, late_cost=Dollars(0.01)),
+    "own GPUs": dict(gpu_cost_per_hour=Dollars(0), pue=1.4),
+    "batch work": dict(batch_share=0.3, batch_deadline_hours=6),
 }
 
 # Pairs that are refused, each with a name that its error must hold. One of a pair may be a problem.
@@ -139,4 +147,12 @@ REFUSED = {
     ("formulas", "filler"): "filler",
     ("dummies", "shortest queue"): "Dummies",
     ("generated", "notice"): "notice_hours",
+    ("inference", "grid limit"): "grid_limit_kw",
+    ("inference", "draw limit"): "draw_limit",
+    ("inference", "late meter"): "meter_delay_steps",
+    ("inference", "notice"): "notice_hours",
+    ("inference", "calls"): "calls",
+    ("inference", "outages"): "outages",
+    ("inference", "reserve in minutes"): "reserve_minutes",
+    ("generated", "lengths"): "log",
 }

@@ -71,7 +71,7 @@ TASK_RUNS = {
     "Inference-Rented-v1": _run(
         "inference",
         "hpa hpa_rate hpa_defaults knative knative_defaults time_stable planner",
-        plain_steps=2_000_000,
+        plain_steps=1_000_000,
         ppo_steps=2_400_000,
         step_hours=1 / 60,
     ),

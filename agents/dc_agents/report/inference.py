@@ -70,17 +70,23 @@ def files(board: Scoreboard) -> Iterator[tuple[str, str, str]]:
 
 
 def remarks(board: Scoreboard) -> Iterator[str]:
-    config = board.task.config
-    yield (
-        f"The bound has every batch full, and replicas that start at once. An autoscaler that is {TOLD} costs "
-        f"{_told_cost(board):,.2f}, a score of {(board.idle_cost - _told_cost(board)) / board.possible:.2f}."
-    )
+    config, told = board.task.config, _told_cost(board)
+    if board.can_save:
+        yield (
+            f"The bound has every batch full, and replicas that start at once. An autoscaler that is {TOLD} costs "
+            f"{told:,.2f}, a score of {(board.idle_cost - told) / board.possible:z.2f}."
+        )
     yield (
         f"A request is late if it passes either limit or is dropped, and then costs {config.late_cost:g}. Latencies are means "
         "of each step's percentiles. Joules are the GPUs' for each generated token, before the PUE."
     )
     if config.late_cost * board.info("idle")["arrivals"].sum() < board.idle_cost / 2:
         yield "Lateness is so cheap here that dropping requests may pay. Raise late_cost to what a request is worth."
+    if board.info("idle")["load"].max() < 1:
+        yield (
+            "One replica carries all of this load, so there is nothing to scale, and the settings are one choice among many. "
+            "To plan for more traffic, add --set env.mean_rate=N, in requests a second."
+        )
     yield "The folder has each policy's power as a trace in power/, and the autoscalers' settings in autoscalers/."
 
 

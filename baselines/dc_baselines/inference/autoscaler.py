@@ -34,10 +34,11 @@ class Autoscaler(Policy[InferenceTask]):
     """A rule that keeps its recent wishes in its memory, latest first."""
 
     window_s: Numbers
+    reads_the_queues = False  # then its own scaling moves its readings, and it may flap
     own_memory = 0  # further columns, after the wishes
 
     def fit_with_window(self, window_s: float | None, **grid: Iterable[float]) -> None:
-        """Choose the window and the named attributes on the training split: on the fluid, and then among each window's best."""
+        """Choose the window and the named attributes on the training split: on the fluid, with the simulator to correct it."""
         windows = candidates(window_s, WINDOWS_S)
         self.wishes = max(math.ceil(max(windows) / self.task.step_s), 1)
         self.memory_size = self.wishes + self.own_memory
@@ -55,7 +56,9 @@ class Autoscaler(Policy[InferenceTask]):
         )
         is_close = least <= least.min() + CLOSE * abs(least.min())
         finalists, least = finalists[is_close], least[is_close]
-        if len(finalists) > 1:  # the fluid flatters a fleet that flaps, so the simulator corrects it on some episodes
+        if (
+            self.reads_the_queues and len(finalists) > 1
+        ):  # the fluid flatters a fleet that flaps, so the simulator corrects it on some episodes
             some = self._sample_of(episodes)
             errors = costs(self.task.exact, some, finalists) - costs(fluid, some, finalists)
             least = least + errors * np.diff(episodes).sum() / np.diff(some).sum()

@@ -41,7 +41,7 @@ class HorizontalPodAutoscaler(Autoscaler):
         With `defaults` the window is 300 s. Only CPU use has a default target, of 80%, so that share of the metric's range
         stands in for one."""
         super().__init__(task)
-        self.metric = metric
+        self.metric, self.reads_the_queues = metric, metric != "rate"
         self.notes |= {"autoscaler": "hpa", "metric": metric}
         mix, replica = task.fleet.mix, task.config.replica
         if defaults:

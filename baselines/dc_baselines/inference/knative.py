@@ -24,6 +24,7 @@ class Knative(Autoscaler):
     """Knative's autoscaler, with a target concurrency and a panic mode."""
 
     target: Numbers
+    reads_the_queues = True
     own_memory = 2  # the mean over 60 s, and the seconds of panic that are left
 
     def __init__(

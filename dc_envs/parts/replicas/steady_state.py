@@ -12,7 +12,7 @@ from dc_envs.core.records import Array, Numbers, Record, Table
 from dc_envs.errors import InputError
 from dc_envs.parts.replicas.engine import Model
 
-LATE_POWER = 10  # how sharply the late share rises as an iteration nears the limit; fitted to the simulator
+LATE_POWER = 12  # how sharply the late share rises as an iteration nears the limit
 
 
 class Mix(Record):
