@@ -44,6 +44,12 @@ def draw_environment(page: str) -> None:
     Image.fromarray(env.render()).quantize(64).save(PICTURES / f"{page}.png", optimize=True)
 
 
+def draw_inference() -> None:
+    env = gym.make("dc_envs/Inference-v1", trace_days=5, split="test", direct_control=True, render_mode="rgb_array")
+    play(env, "planner", 400)
+    Image.fromarray(env.render()).quantize(64).save(PICTURES / "inference.png", optimize=True)
+
+
 def draw_facility_week() -> None:
     env = gym.make("dc_envs/Facility-v0", price_is_day_ahead=True, split="all", time_in_info=True)
     env.reset(seed=0)
@@ -72,5 +78,6 @@ def draw_facility_week() -> None:
 if __name__ == "__main__":
     PICTURES.mkdir(exist_ok=True)
     draw_facility_week()
+    draw_inference()
     for page in SHOWN:
         draw_environment(page)

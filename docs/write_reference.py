@@ -22,13 +22,20 @@ Every public name, from its docstring. The environments' ids and keywords are on
 `dc-envs COMMAND --help` lists each command's flags."""
 # What is public beside each package's `__all__`.
 MEMBERS = {
-    dc_envs: ["MarkovModel.fit", "multi_agent.parallel_env", "Env.decode"],
+    dc_envs: [
+        "MarkovModel.fit",
+        "Replica.fit",
+        "Replica.named",
+        "Replica.serve",
+        "multi_agent.parallel_env",
+        "Env.decode",
+    ],
     dc_baselines: ["Policy.act", "Policy.predict", "Policy.fit"],
     dc_agents: ["Agent.save", "Controller.decide", "ForesightPolicy.keywords", "SharedPolicy.keywords"],
 }
 OWNERS = {"multi_agent": multi_agent, "Env": Env, "Agent": Agent}
 MARKS = {"v1": "<!-- actions -->", "v0": "<!-- spaces -->"}  # where on its page each version's docstring goes
-NEVER_CALLED = ("InputError", "MarkovModel")
+NEVER_CALLED = ("InputError", "MarkovModel", "Replica")
 
 
 def docstring(member: object) -> str:

@@ -132,6 +132,7 @@ def test_the_docs_name_every_keyword_info_key_and_policy(env_id):
         "deferrable": ["storage"],
         "facility": ["storage"],
         "routing": ["sizing"],
+        "inference": ["storage"],
         "data_center": ["storage", "deferrable", "sizing"],
     }.get(kind.problem, [])
     own, *others = (

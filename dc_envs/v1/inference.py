@@ -117,7 +117,7 @@ class InferenceV1Env(EnvWithSites):
     | `clock` | the sine and cosine of the hour, and 1 at weekends |
     | `change_yesterday` | how the load moved in the coming half hour a day ago, as a logarithm |
 
-    docs/inference.md has the model, the keywords and the reward."""
+    The keywords are those of `InferenceV1Config`; docs/inference.md has them, the model and the reward."""
 
     task_type = InferenceV1Task  # type: ignore[assignment]
 

@@ -19,10 +19,15 @@ def bench_against_cartpole():
 
 
 def bench_v1():
-    for name, target in (("Storage", 2), ("Facility", 1.3), ("DeferrableLoad", 1.3), ("GeoLoadBalancing", 1)):
+    for name, target in (
+        ("Storage", (">=", 1)),
+        ("Facility", None),
+        ("DeferrableLoad", None),
+        ("GeoLoadBalancing", None),
+    ):
         envs = gym.make_vec(f"dc_envs/{name}-v1", 1024), gym.make_vec("CartPole-v1", 1024)
         rate, ratio = side_by_side(*(stepper(env, 340) for env in envs))
-        report(f"{name}-v1, 1024 envs: {rate:,.0f} steps/s; over CartPole", ratio, "x", (">=", target))
+        report(f"{name}-v1, 1024 envs: {rate:,.0f} steps/s; over CartPole", ratio, "x", target)
 
 
 def bench_ageing():

@@ -7,7 +7,19 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).parent
-GROUPS = ("envs", "storage", "sites", "facility", "tariffs", "operation", "data", "servers", "two_stage", "release")
+GROUPS = (
+    "envs",
+    "storage",
+    "sites",
+    "facility",
+    "tariffs",
+    "operation",
+    "data",
+    "servers",
+    "inference",
+    "two_stage",
+    "release",
+)
 
 if __name__ == "__main__":
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")

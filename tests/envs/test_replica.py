@@ -8,7 +8,7 @@ import pytest
 
 from dc_envs import InputError, Replica
 from dc_envs.files.requests import read_requests
-from helpers import SHARED
+from helpers import SHARED, needs_real_data
 
 SERVING = SHARED / "serving"
 TIMES = ["first_token_s", "last_token_s"]
@@ -76,13 +76,18 @@ def test_a_served_log_keeps_its_order_and_its_columns():
     assert served.index.equals(shuffled.index) and "user" in served
 
 
-@pytest.mark.parametrize("replicas", [1, 2])
-def test_a_fit_finds_the_times_that_made_a_log(replicas):
+def test_a_fit_finds_the_times_that_made_a_log():
     true = Replica(base_ms=15, per_token_ms=0.06, per_cached_ms=2e-4)
-    fitted = Replica.fit(true.serve(log(400), replicas=replicas), replicas=replicas)
+    fitted = Replica.fit(true.serve(log(400)))
     for name in ("base_ms", "per_token_ms", "per_cached_ms"):
-        assert getattr(fitted, name) == pytest.approx(getattr(true, name), rel=0.05 * replicas)
+        assert getattr(fitted, name) == pytest.approx(getattr(true, name), rel=0.05)
     assert max(map(abs, fitted.errors.values())) < 0.02
+
+
+def test_a_fit_to_two_replicas_predicts_another_log():
+    true, other = Replica(base_ms=15, per_token_ms=0.06, per_cached_ms=2e-4), log(400, seed=1)
+    fitted = Replica.fit(true.serve(log(400), replicas=2), replicas=2)
+    assert means(fitted.serve(other, replicas=2)) == pytest.approx(means(true.serve(other, replicas=2)), rel=0.05)
 
 
 def test_bad_logs_are_refused():
