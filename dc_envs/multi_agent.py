@@ -46,9 +46,10 @@ class Team(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, Any]]:
-        """Begin an episode. Of the options, `start` and `site` are used; PettingZoo expects others to be ignored."""
+        """Begin an episode. Of the options, `start`, `site` and `state` are used; PettingZoo expects others to be ignored."""
         obs, info = self.wrapped.reset(
-            seed=seed, options={key: value for key, value in (options or {}).items() if key in ("start", "site")}
+            seed=seed,
+            options={key: value for key, value in (options or {}).items() if key in ("start", "site", "state")},
         )
         self.agents = list(self.possible_agents)
         return {name: deepcopy(obs) for name in self.agents}, {name: dict(info) for name in self.agents}

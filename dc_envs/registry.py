@@ -1,7 +1,7 @@
 """The environment ids."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, cast
 
@@ -17,7 +17,7 @@ from dc_envs.sites.variation import Variation
 from dc_envs.tasks import ALL_TASKS, V1, task_id
 from dc_envs.unwrap import check_stock
 
-HOLDING_OUT = "DC_ENVS_HOLDING_OUT"  # set while a researcher's `train` runs
+HOLDING_OUT = "DC_ENVS_HOLDING_OUT"  # set while a researcher's `train` runs, to the id that it is given
 ENVIRONMENTS = {
     "dc_envs/Storage-v0": "dc_envs.problems.storage.env:StorageEnv",
     "dc_envs/DeferrableLoad-v0": "dc_envs.problems.deferrable.env:DeferrableLoadEnv",
@@ -101,23 +101,28 @@ def register_variant(env_id: str, base: str, **keywords: Any) -> None:
     others.pop(HELD_OUT, None)
     site_values(SiteMaker(cast(type[AnyTask], entry.task_type), others), variation)
     _register(env_id, spec_of(base).entry_point, {**defaults, **keywords})
+    if os.environ.get(HOLDING_OUT) == env_id:  # this process was started by a `train` for that id
+        _hold_out([env_id], True)
 
 
-def _hold_out(are_held_out: bool) -> None:
-    for name, (_, keywords) in ALL_TASKS.items():
-        gym.spec(task_id(name)).kwargs = keywords | ({HELD_OUT: dict(keywords)} if are_held_out else {})
+def _hold_out(env_ids: Iterable[str], are_held_out: bool) -> None:
+    for env_id in env_ids:
+        spec = gym.spec(env_id)
+        keywords = {name: value for name, value in spec.kwargs.items() if name != HELD_OUT}
+        spec.kwargs = keywords | ({HELD_OUT: keywords} if are_held_out else {})
 
 
 @contextmanager
-def holding_out_test_rows() -> Iterator[None]:
-    """Make the tasks' ids give envs without test rows meanwhile, also in the processes that are started."""
-    os.environ[HOLDING_OUT] = "1"
-    _hold_out(True)
+def holding_out_test_rows(env_id: str = task_id(next(iter(ALL_TASKS)))) -> Iterator[None]:
+    """Make this id and our tasks' give envs without test rows meanwhile, also in the processes that are started."""
+    env_ids = [env_id, *map(task_id, ALL_TASKS)]
+    os.environ[HOLDING_OUT] = env_id
+    _hold_out(env_ids, True)
     try:
         yield
     finally:
         os.environ.pop(HOLDING_OUT, None)
-        _hold_out(False)
+        _hold_out(env_ids, False)
 
 
 for _id, _entry_point in ENVIRONMENTS.items():
@@ -127,4 +132,4 @@ for _name, (_base, _keywords) in ALL_TASKS.items():
     _register_ours(task_id(_name), ENVIRONMENTS[task_id(_base)], _keywords)
 
 if os.environ.get(HOLDING_OUT):
-    _hold_out(True)
+    _hold_out(map(task_id, ALL_TASKS), True)

@@ -121,6 +121,30 @@ V1_TASKS["Inference-Rented-v1"] = (
     "Inference-v1",
     dict(_data("llm_large", "2024-07-11"), requests="dataset:azure_chat", mean_rate=60),
 )
+V1_TASKS["Storage-Markov-v1"] = (  # a flat price of wear keeps value iteration exact
+    "Storage-v1",
+    dict(_data("california", "2024-01-01"), markov_levels=6, wear_cost_per_mwh=10),
+)
+V1_TASKS["Inference-Owned-v1"] = (
+    "Inference-v1",
+    dict(
+        _data("llm_small_texas", "2024-07-11"),
+        requests="dataset:azure_chat",
+        mean_rate=60,
+        gpu_cost_per_hour=0,
+        late_cost=0,
+        batch_share=0.3,
+        constraints={"late_share": 0.01},
+    ),
+)
+V1_TASKS["ServerRouting-Constrained-v1"] = (
+    "ServerRouting-v1",
+    V1_TASKS["ServerRouting-Generated-v1"][1] | {"constraints": {"late_share": 0.01}},
+)
+V1_TASKS["Storage-Carbon-v1"] = (
+    "Storage-v1",
+    V1_TASKS["Storage-California-v1"][1] | {"constraints": {"emissions_share": 0.955}},
+)
 ALL_TASKS = TASKS | V1_TASKS
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dc_agents.learning.sb3.vec_env import make_vec_env
     from dc_agents.learning.training import train
     from dc_agents.operation.controller import Controller
-    from dc_agents.scoring.comparison import compare
+    from dc_agents.scoring.comparison import compare, front
     from dc_agents.scoring.datasets import record_dataset
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "VecReplicas",
     "benchmark",
     "compare",
+    "front",
     "load_agent",
     "make_vec_env",
     "record_dataset",
@@ -41,6 +42,7 @@ _HOMES = {
     "VecReplicas": "learning.sb3.replicas",
     "benchmark": "cli.from_python",
     "compare": "scoring.comparison",
+    "front": "scoring.comparison",
     "load_agent": "learning.agent",
     "make_vec_env": "learning.sb3.vec_env",
     "record_dataset": "scoring.datasets",

@@ -35,7 +35,9 @@ class Constant(Policy[AnyTask]):
         super().__init__(task)
         if task not in _FOUND:
             self.stand_in = task.replace(**task.config.for_searches)
-            self.windows = fitting_windows(task, max(MOST_FITTING_STEPS // task.action_size, MOST_FITTING_STEPS // 3))
+            self.splits = [fitting_windows(task, max(MOST_FITTING_STEPS // task.action_size, MOST_FITTING_STEPS // 3))]
+            if task.config.constraints and task.splits["validation"]:  # a limit must hold there too
+                self.splits.append(task.timeline.weeks("validation"))
             _FOUND[task] = self.search()
         self.action = _FOUND[task]
         self.plans_for_peaks = task.direct.spaces.optional_actions > 0  # a fixed draw limit does hold peaks down
@@ -45,8 +47,11 @@ class Constant(Policy[AnyTask]):
         return np.broadcast_to(self.action, (len(seen), self.task.action_size))
 
     def costs(self, actions: Array) -> Array:
-        self.action = actions.repeat(len(self.windows), axis=0)
-        return candidate_costs(self.stand_in, self, self.windows, len(actions))
+        return sum(self._costs_in(windows, actions) for windows in self.splits)  # type: ignore[return-value]
+
+    def _costs_in(self, windows: Array, actions: Array) -> Array:
+        self.action = actions.repeat(len(windows), axis=0)
+        return candidate_costs(self.stand_in, self, windows, len(actions))
 
     def improved(self, best: Array, least: float, step: float | None) -> tuple[Array, float]:
         """Move one entry at a time: by `step`, or without one to anywhere in its range."""

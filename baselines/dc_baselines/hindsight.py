@@ -101,12 +101,17 @@ class Oracle(Policy[T]):
             plans.append(self.plan(start, end, seen.rows([i])))
             bounds.append(self.bound(start, end, batch.clock[i, KEY], plans[-1]))
         self.is_no_optimum = any(plan.is_no_optimum for plan in plans)
-        outs = rollout(self.task, _Replay(self, plans), windows, seed)
+        self._plans = plans
+        outs = self.replay(self.task, windows, seed)
         excess = episode_costs(outs) - bounds
         excess[excess <= 1e-5 * np.abs(outs[..., COST]).sum(axis=0) + 1e-9] = 0
         lengths = np.diff(windows).ravel()
         outs[..., COST] -= (np.arange(len(outs))[:, None] < lengths) * excess / lengths
         return outs, bool(excess.any())
+
+    def replay(self, task: T, windows: Array, seed: int = 0) -> Array:
+        """Play the plans of its last `play` on a task with the same physics."""
+        return rollout(task, _Replay(self, self._plans), windows, seed)
 
 
 class _Replay:

@@ -2,8 +2,8 @@
 
 import inspect
 import pkgutil
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
@@ -12,6 +12,7 @@ from pydantic import create_model
 
 from dc_baselines.hindsight import Oracle
 from dc_baselines.policy import Policy
+from dc_baselines.pricing import Priced, meeting_limits
 from dc_baselines.translation import for_env
 from dc_envs.core.config import Settings
 from dc_envs.core.importing import load_class
@@ -101,7 +102,20 @@ def build(name: str, task: AnyTask, **options: Any) -> Policy:
     options = check_options(name, task.problem, options)
     policy = policy_type(name, task.problem)
     known = task if issubclass(policy, Oracle) else task.past
+    if known.config.constraints and takes_a_price(name, policy):
+        return meeting_limits(known.direct, partial(policy, **options))
     return policy(known if policy.plays_any_form else known.direct, **options)
+
+
+def takes_a_price(name: str, policy: type[Policy]) -> bool:
+    """Tell whether a policy is steered by prices on measures. The ends of the score and the yardsticks are not."""
+    return not (name == "idle" or issubclass(policy, Oracle) or policy.plays_any_form)
+
+
+def build_priced(name: str, task: AnyTask, prices: Mapping[str, float], **options: Any) -> Policy:
+    """Make a baseline for a bill with these further prices on measures."""
+    policy = partial(policy_type(name, task.problem), **check_options(name, task.problem, options))
+    return Priced(task.past.direct, policy, prices)
 
 
 def make_policy(name: str, env: Any, **options: Any) -> Policy:

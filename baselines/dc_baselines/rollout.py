@@ -1,7 +1,7 @@
 """Play a policy over fixed episodes, all at once."""
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +10,10 @@ from dc_envs.core.batch import Batch
 from dc_envs.core.fields import COST, SETTLEMENT
 from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
+from dc_envs.problems.measures import usual_price
 from dc_envs.problems.task import AnyTask
+
+PENALTY = 1e4  # times a measure's usual price, for each unit beyond its limit
 
 
 class Predictor(Protocol):
@@ -49,18 +52,49 @@ def rollout(task: AnyTask, policy: Predictor, windows: Array, seed: int = 0) -> 
     return outs
 
 
+class Totals(NamedTuple):
+    """The sums over each episode's steps."""
+
+    cost: Array  # with the settlement
+    amounts: Array  # by episode and constraint, as are the next
+    bases: Array
+
+    def excess(self, task: AnyTask) -> Array:
+        """Return by how much each constraint's measure passes its limit, over all the episodes."""
+        return self.amounts.sum(axis=0) / self.bases.sum(axis=0).clip(1e-30) - list(task.config.constraints.values())
+
+    def with_penalties(self, task: AnyTask, candidates: int = 1) -> Array:
+        """Return each candidate's cost, with a penalty for passing a limit that outweighs any saving."""
+        limits = task.config.constraints
+        cost, amounts, bases = (
+            each.reshape(candidates, len(each) // candidates, *each.shape[1:]).sum(axis=1) for each in self
+        )
+        passed = (amounts - bases * list(limits.values())).clip(0)
+        return cost + passed @ [PENALTY * usual_price(task, name) for name in limits]
+
+
+def totals_of(task: AnyTask, policy: Predictor, windows: Array, seed: int = 0) -> Totals:
+    """Play the episodes, without keeping their steps."""
+    count = len(task.config.constraints)  # these measures come first
+    cost, amounts, bases = np.zeros(len(windows)), *np.zeros((2, len(windows), count))
+    for out in steps_of(task, policy, windows, seed):
+        cost += out[:, COST] + out[:, SETTLEMENT]
+        if count:
+            amounts += out[:, task.arrays.columns["measure_amounts"]][:, :count]
+            bases += out[:, task.arrays.columns["measure_bases"]][:, :count]
+    return Totals(cost, amounts, bases)
+
+
 def costs_of(task: AnyTask, policy: Predictor, windows: Array, seed: int = 0) -> Array:
     """The `episode_costs` of a rollout, without keeping its steps."""
-    costs = np.zeros(len(windows))
-    for out in steps_of(task, policy, windows, seed):
-        costs += out[:, COST] + out[:, SETTLEMENT]
-    return costs
+    return totals_of(task, policy, windows, seed).cost
 
 
 def candidate_costs(task: AnyTask, policy: Predictor, windows: Array, candidates: int) -> Array:
-    """Each candidate's cost over all `windows`, played in one batch. `policy` acts for them in turn, an env a window."""
-    costs = costs_of(task, policy, np.tile(windows, (candidates, 1)))
-    return costs.reshape(candidates, -1).sum(axis=1)
+    """Each candidate's cost over all `windows`, played in one batch. `policy` acts for them in turn, an env a window.
+
+    One that passes the limit of a constraint pays a penalty."""
+    return totals_of(task, policy, np.tile(windows, (candidates, 1))).with_penalties(task, candidates)
 
 
 def episode_costs(outs: Array) -> Array:

@@ -39,8 +39,7 @@ class Translated(Policy[AnyTask]):
     def _direct_observations(self, obs: Array) -> Array:
         if not self.direct.has_own_form and self.config.observation == "full":
             return obs[:, -self.task.direct.layout.size :]
-        latest = np.concatenate([batch.observe() for batch in self.batches])
-        if not np.array_equal(latest, obs):
+        if not np.array_equal(self._latest(), obs):
             raise InputError(NEEDS_THE_ENV if self.direct.has_own_form else NEEDS_ALL_FIELDS)
         return np.concatenate([batch.observe() for batch in self.in_its_form])
 
@@ -48,7 +47,24 @@ class Translated(Policy[AnyTask]):
         direct = View(self.direct.task.layout, self._direct_observations(seen.obs), seen.memory)
         orders = self.direct.actions(direct)
         seen.memory = direct.memory
-        return self.task.action_for_orders(seen, orders.astype(float))
+        return self._without_bold(self.task.action_for_orders(seen, orders.astype(float)), seen.obs)
+
+    def _without_bold(self, actions: Array, obs: Array) -> Array:
+        """Turn `bold` off in the envs where the other entries can ask for the same orders without it."""
+        ranges = self.task.bold_ranges
+        if ranges is None or not np.array_equal(self._latest(), obs):
+            return actions
+        plain = np.column_stack([(actions[:, :-1] * ranges).clip(-1, 1), np.zeros(len(actions))])
+        is_same = np.isclose(self._orders_for(plain), self._orders_for(actions), rtol=0, atol=1e-6).all(axis=1)
+        return np.where(is_same[:, None], plain, actions)
+
+    def _latest(self) -> Array:
+        return np.concatenate([batch.observe() for batch in self.batches])
+
+    def _orders_for(self, actions: Array) -> Array:
+        by_batch = np.split(actions, np.cumsum([batch.size for batch in self.batches])[:-1])
+        orders = [self.task.orders_for(batch.clock, batch.state, own) for batch, own in zip(self.batches, by_batch)]
+        return np.concatenate(orders)
 
 
 def for_env(policy: Policy[Any], batches: list[Batch]) -> Policy[Any]:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from dc_envs.core.config import Split
+from dc_envs.core.config import COST_OBJECTIVE, Split
 from dc_envs.core.fields import COST, REWARD
 from dc_envs.core.kernel import BAD_ACTION, END, KEY, ROW, START, Stepper, draw_episodes
 from dc_envs.core.memory import check_memory
 from dc_envs.core.records import Array
 from dc_envs.core.simulation import AnySimulation
+from dc_envs.core.state import State, as_state
 from dc_envs.errors import InputError, unknown
 
 NOT_FINITE = "An action is NaN or infinite. Actions must be finite; a diverged network is the usual cause."
@@ -87,8 +88,52 @@ class Batch:
                 self.clock[i, KEY] = int(own) % 2**62
 
     def restart(self, which: Array, options: dict[str, Any] | None = None) -> None:
-        """Begin new episodes, at random rows of the split or at the option `start`."""
-        self.start_episodes(self.task, self.state, which, options)
+        """Begin new episodes, at random rows of the split or at the option `start`. Or go on from the option `state`."""
+        if not self.restore_option(which, options):
+            self.start_episodes(self.task, self.state, which, options)
+
+    def restore_option(self, which: Array, options: dict[str, Any] | None) -> bool:
+        """Set the envs to the reset option `state`, and tell whether there is one."""
+        if not options or "state" not in options:
+            return False
+        if len(options) > 1:
+            raise InputError("The option state fixes the site and the start too. Drop the other options.")
+        states = self.one_for_each(options["state"])
+        if any(states[i].row >= states[i].clock[END] for i in which):
+            raise InputError(
+                "This state's episode has ended, so no step can follow. Take the state before its last step."
+            )
+        self.set_states(states, which)
+        return True
+
+    def one_for_each(self, given: object) -> list[State]:
+        """Take one state for all envs, or a list with one for each."""
+        states = list(given) if isinstance(given, list | tuple) else [given] * self.size
+        if len(states) != self.size:
+            raise InputError(f"Got {len(states)} states for {self.size} envs. Give one for each, or one for all.")
+        return list(map(as_state, states))
+
+    def arrays_at(self, i: int) -> tuple[Array, ...]:
+        """Return the arrays that hold env `i`'s state."""
+        return self.state
+
+    def get_state(self, i: int) -> State:
+        task, clock = self.task_at(i), self.clock[i].copy()
+        arrays = tuple(array[i].copy() for array in self.arrays_at(i))
+        site = self.site_values and dict(self.site_values[i])
+        return State(task.problem, task.timeline.times[clock[START]], clock, arrays, site)  # type: ignore[arg-type]
+
+    def set_states(self, states: list[State], which: Array) -> None:
+        """Put some envs into their states. If any does not fit, none is changed."""
+        for i in which:
+            states[i].check_fit(self.task)
+        self.copy_in(states, which)
+
+    def copy_in(self, states: list[State], which: Array) -> None:
+        for i in which:
+            self.clock[i] = states[i].clock
+            for array, values in zip(self.arrays_at(i), states[i].arrays):
+                array[i] = values
 
     def start_episodes(
         self, task: AnySimulation, state: tuple[Array, ...], which: Array, options: dict[str, Any] | None
@@ -98,7 +143,7 @@ class Batch:
         first, last = rows.start, rows.stop - steps
         for name, start in (options or {}).items():
             if name != "start":
-                raise unknown("reset option", name, ["start"])
+                raise unknown("reset option", name, ["start", "state"])
             first = last = self._first_row(task, start, rows, steps)
         draw_episodes(self.clock, which, first, last, min(steps, rows.stop - last))
         task.begin(state, which, self.clock[:, ROW])
@@ -143,7 +188,7 @@ class Batch:
 
     @cached_property
     def stepper(self) -> Stepper:
-        return self.task.stepper(self.clock, self.state)
+        return self.task.measuring_stepper(self.clock, self.state)
 
     def in_form(self, task: AnySimulation) -> "Batch":
         """Return these very envs, with the observation and action of a task that has the same physics."""
@@ -186,6 +231,16 @@ class Batch:
         return obs, out, ended
 
     def rewards(self, out: Array) -> Array:
+        """Return the rewards of some rows of `out`. With `objectives`, a last axis runs over those."""
+        objectives = self.task.config.objectives
+        if not objectives:
+            return self.cost_rewards(out)
+        savings = out[..., self.task.arrays.columns["measure_savings"]]
+        if COST_OBJECTIVE in objectives:
+            savings = np.insert(savings, objectives.index(COST_OBJECTIVE), self.cost_rewards(out), axis=-1)
+        return savings.astype(np.float32)
+
+    def cost_rewards(self, out: Array) -> Array:
         reward = self.task.config.reward
         if callable(reward):
             given = reward(self.task.arrays.info(out))

@@ -93,6 +93,9 @@ def as_time(value: object) -> str | None:
     return str(value)
 
 
+COST_OBJECTIVE = "cost"
+
+
 class Config(Settings):
     version: ClassVar[int] = 0  # of the environment
     has_one_test_run: ClassVar[bool] = False  # whether a split is scored unbroken, whatever `episode_steps` is
@@ -111,6 +114,20 @@ class Config(Settings):
     dict_observation: bool = False
     time_in_info: bool = False
     currency_per_dollar: Annotated[float, Field(ge=1e-3, le=1e6)] = 1
+    constraints: dict[str, Amount] = {}  # a limit for each measure
+    objectives: list[str] = []
+
+    @field_validator("objectives")
+    @classmethod
+    def _are_several(cls, names: list[str]) -> list[str]:
+        if len(names) == 1 or len(set(names)) < len(names):
+            raise ValueError('name two or more different ones, as in ["cost", "emissions_share"]')
+        return names
+
+    @property
+    def measured(self) -> list[str]:
+        """The measures that the constraints and the objectives name, in the order of `info`'s amounts and bases."""
+        return [name for name in dict.fromkeys([*self.constraints, *self.objectives]) if name != COST_OBJECTIVE]
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str = "") -> Self:

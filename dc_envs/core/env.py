@@ -11,15 +11,17 @@ import numpy as np
 
 from dc_envs.core.batch import NOT_FINITE, Batch
 from dc_envs.core.held_out import HELD_OUT, without_test_rows
-from dc_envs.core.kernel import BAD_ACTION, ROW
+from dc_envs.core.kernel import BAD_ACTION, END, ROW
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
 from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
 from dc_envs.core.simulation import AnySimulation
+from dc_envs.core.spaces import VectorRewards
+from dc_envs.core.state import State
 from dc_envs.errors import InputError
 
 
-class Env(gym.Env[Any, Any]):
+class Env(gym.Env[Any, Any], VectorRewards):
     """A problem subclasses this to name its task and to carry its manual."""
 
     task_type: ClassVar[type[AnySimulation]]
@@ -44,7 +46,7 @@ class Env(gym.Env[Any, Any]):
         self._running = False
         self._box_shape = self.action_space.shape if task.spaces.choices is None else None
         self._is_plain = self.config.reward == "saving" and not (
-            self.config.dict_observation or self.config.time_in_info or self.batch.site_values
+            self.config.dict_observation or self.config.time_in_info or self.config.objectives or self.batch.site_values
         )
         self._bind()
 
@@ -88,7 +90,7 @@ class Env(gym.Env[Any, Any]):
             info["time"] = self.batch.times()[0]
         return self.task.spaces.shown(self.batch.observe()[0]), info | site_info(self.batch, 0)
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         if type(action) is np.ndarray and action.shape == self._box_shape:
@@ -109,7 +111,21 @@ class Env(gym.Env[Any, Any]):
         if self.config.time_in_info:
             info["time"] = self.batch.task_at(0).timeline.times[self.batch.clock[0, ROW] - 1]
         info |= site_info(self.batch, 0)
-        return self.task.spaces.shown(self._obs.copy()), float(self.batch.rewards(out)), False, ended > 0, info
+        reward = self.batch.rewards(out) if self.config.objectives else float(self.batch.rewards(out))
+        return self.task.spaces.shown(self._obs.copy()), reward, False, ended > 0, info
+
+    def get_state(self) -> State:
+        """Return a copy of the env's state: a few small arrays, which can be pickled. Call it on `env.unwrapped`."""
+        if not self.batch.clock[0, END]:
+            raise gym.error.ResetNeeded("There is no state yet. Call reset() first.")
+        return self.batch.get_state(0)
+
+    def set_state(self, state: State) -> Any:
+        """Go back to a state, and return its observation. The same steps then replay the same, true future."""
+        self.batch.set_states(self.batch.one_for_each(state), self.batch.everyone)
+        self._history.clear()
+        self._running = not self.batch.ended[0]
+        return self.task.spaces.shown(self.batch.observe()[0])
 
     def decode(self, obs: Array) -> dict[str, Any]:
         """Return the fields of one observation, or of a batch, by name and in physical units. Call it on `env.unwrapped`."""

@@ -8,6 +8,7 @@ from dc_envs.core.arrays import Arrays
 from dc_envs.core.config import Config
 from dc_envs.core.kernel import Stepper
 from dc_envs.core.layout import Layout
+from dc_envs.core.measuring import with_measures
 from dc_envs.core.pool import Pool
 from dc_envs.core.records import Array
 from dc_envs.core.spaces import Spaces
@@ -36,6 +37,13 @@ class Simulation(ABC, Generic[C]):
     @abstractmethod
     def stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Any] | None = None) -> Stepper:
         """The dynamics, tied to a batch's arrays; see `kernel.py`. With a `pool`, each env is at one of its tasks."""
+
+    def measuring_stepper(self, clock: Array, state: tuple[Array, ...], pool: Pool[Any] | None = None) -> Stepper:
+        """Return the `stepper`, followed by the measures of any constraints and objectives."""
+        step = self.stepper(clock, state, pool)
+        if not self.config.measured:
+            return step
+        return with_measures(step, (pool or Pool([self])).each(lambda task: task.direct.measure_tables), clock)
 
     @abstractmethod
     def begin(self, state: tuple[Array, ...], envs: Array, rows: Array) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from dc_envs.core.config import Config
 from dc_envs.core.layout import BOUND, Layout
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError
@@ -15,6 +16,22 @@ from dc_envs.errors import InputError
 def choices(count: int) -> Array:
     """The shares behind `Discrete(count)`. Resting is always one of them; an even count has one more for charging."""
     return np.r_[np.linspace(-1, 0, (count + 1) // 2), np.linspace(0, 1, count // 2 + 1)[1:]]
+
+
+class VectorRewards:
+    """What MO-Gymnasium asks of an env with `objectives`. Without them, these attributes are missing."""
+
+    config: Config
+
+    @property
+    def reward_dim(self) -> int:
+        if not self.config.objectives:
+            raise AttributeError("Only an env with `objectives` has a vector of rewards.")
+        return len(self.config.objectives)
+
+    @property
+    def reward_space(self) -> gym.spaces.Box:
+        return gym.spaces.Box(-np.inf, np.inf, (self.reward_dim,), np.float32)
 
 
 @dataclass(eq=False)

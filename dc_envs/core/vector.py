@@ -12,6 +12,8 @@ from dc_envs.core.batch import Batch, time_limit
 from dc_envs.core.env import Env, decode_in
 from dc_envs.core.records import Array
 from dc_envs.core.render import MODES, SHOWN_STEPS, check_mode, render
+from dc_envs.core.spaces import VectorRewards
+from dc_envs.core.state import State
 from dc_envs.errors import InputError, unknown
 
 NOBODY = np.zeros(0, int)
@@ -27,7 +29,7 @@ def _by_keyword(by_env: list[dict[str, Any]]) -> dict[str, Array]:
     return columns
 
 
-class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
+class VectorEnv(gym.vector.VectorEnv[Any, Any, Any], VectorRewards):
     """Many episodes in one kernel call. It behaves as Gymnasium's SyncVectorEnv does, in each `autoreset_mode`."""
 
     single: ClassVar[type[Env]]
@@ -148,6 +150,18 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             "_final_info": ended.copy(),
         }
         return self.batch.observe(), info
+
+    def get_state(self) -> list[State]:
+        """Return a copy of each env's state."""
+        if not self._started:
+            raise gym.error.ResetNeeded("There is no state yet. Call reset() first.")
+        return [self.batch.get_state(i) for i in range(self.num_envs)]
+
+    def set_state(self, states: State | list[State]) -> Any:
+        """Put each env into its state, or all into one. Returns the observations."""
+        self.batch.set_states(self.batch.one_for_each(states), self.batch.everyone)
+        self._started, self._some_ended = True, bool(self.batch.ended.any())
+        return self.task.spaces.shown(self.batch.observe())
 
     def decode(self, obs: Any) -> dict[str, Any]:
         """The fields of a batch of observations, by name and in physical units."""

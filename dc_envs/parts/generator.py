@@ -4,6 +4,7 @@ It pays for its fuel and for each start. A permit limits its hours in each calen
 """
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from dc_envs.core.solver import Solution
 from dc_envs.core.stepping import ObservationRow, observe_value
 from dc_envs.data.trace import Trace
 from dc_envs.parts.ahead import Ahead
+from dc_envs.parts.future import Future
 from dc_envs.parts.part import Part, Steps
 
 HOURS_A_YEAR = 8784.0
@@ -93,6 +95,11 @@ class Generator(Part):
     @property
     def tables(self) -> GeneratorTables:
         return GeneratorTables(self.engines, self.years, self.fields.at)
+
+    def _imagining(self, future: Future) -> Self:
+        imagined = copy(self)
+        imagined.years = future.from_calendar(self.years)
+        return imagined
 
     def cost_per_mwh(self, carbon_price_per_tonne: float) -> float:
         engine = self.engines[0]

@@ -1,7 +1,7 @@
 """What every part has in common."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, get_origin, get_type_hints
+from typing import Any, ClassVar, NamedTuple, Self, get_origin, get_type_hints
 
 from pydantic import create_model
 
@@ -9,6 +9,7 @@ from dc_envs.core.arrays import Fields
 from dc_envs.core.config import Settings
 from dc_envs.core.in_turn import unchanged
 from dc_envs.core.records import Array
+from dc_envs.parts.future import Future
 
 DECLARATIONS = ("fields", "actions", "state", "worth", "lasting", "info", "columns")
 
@@ -79,6 +80,10 @@ class Part:
 
     def begin(self, state: Array, envs: Array, rows: Array) -> None:
         """Set whatever of its state depends on the row at which an episode starts. `rows` has one for each of `envs`."""
+
+    def _imagining(self, future: Future) -> Self:
+        """Return a copy whose tables by row are those of this future. A part that has none returns itself."""
+        return self
 
 
 def settings_type(kind: type) -> type[Settings]:

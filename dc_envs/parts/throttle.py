@@ -62,7 +62,7 @@ class Throttle(Part):
     _runs_at_a_price = True
 
     def __init__(self, settings: ThrottleSettings, of_load: float = 1.0, is_protected: bool = False) -> None:
-        self.settings, self.is_protected = settings, is_protected
+        self.settings, self.of_load, self.is_protected = settings, of_load, is_protected
         corners = convex_corners((1 - power, 1 - work) for power, work in settings.throughput.items())
         cuts, losses = np.transpose(corners)
         self.deepest_cut = float(cuts[-1])  # as a share of the GPUs' power

@@ -85,6 +85,10 @@ class MeteredTask(Task[M]):
     def energy_prices(self) -> Array:
         return self.signals["price"] - self.signals["levy"]
 
+    def idle_emissions_kg(self) -> Array:
+        grid_kw = (self.idle_kw - self.signals["solar"]).clip(0, self.meter.connections["grid_limit_kw"])
+        return grid_kw * self.hours * self.signals["carbon"] / 1000
+
     def has_nothing_to_save(self, rows: slice) -> bool:
         return not (self.idle_kw[rows].any() or self.config.export_kw or self.steps_in_python)
 

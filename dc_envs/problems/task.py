@@ -9,8 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from dc_envs.core.arrays import Arrays, Members
+from dc_envs.core.batch import Batch
 from dc_envs.core.config import Split
-from dc_envs.core.kernel import Kernel, Stepper, bound
+from dc_envs.core.kernel import ROW, Kernel, Stepper, bound
 from dc_envs.core.layout import Feature, Layout, View, tabulate
 from dc_envs.core.pool import Pool
 from dc_envs.core.records import Array
@@ -27,6 +28,7 @@ from dc_envs.parts.meter.billing import Billing
 from dc_envs.parts.meter.coincident import SystemPeaks
 from dc_envs.parts.part import Part
 from dc_envs.problems.base_task import BaseTask, Shared
+from dc_envs.problems.measures import measure_fields, measure_tables
 
 
 class Task(BaseTask[C]):
@@ -43,6 +45,7 @@ class Task(BaseTask[C]):
     day_edges: Array | None = None  # as on a Timeline
     steps_in_python = False  # if it or a part does, which may then write entries of the observation
     members: Members | None = None
+    bold_ranges: Array | None = None  # as on a -v1 task
     teams: dict[str, list[int]] = {}  # for a multi-agent form, each agent's entries of the action
 
     def __init__(
@@ -74,6 +77,8 @@ class Task(BaseTask[C]):
             any(part.lasting for part in self.parts),
         )
         self.steps_a_day = self.timeline.steps_a_day
+        if config.measured:
+            self.measure_tables = measure_tables(self)
         for caveat in self.caveats() if trace is None else ():
             warnings.warn(caveat, stacklevel=2)
 
@@ -112,7 +117,8 @@ class Task(BaseTask[C]):
     def lay_out(self, parts: Sequence[Part], acting: Sequence[Part]) -> None:
         """The observation and `info` follow the order of `parts`, and the action that of `acting`."""
         self.parts = list(parts)
-        self.arrays = arrays = Arrays([part.fields for part in parts], [part.fields for part in acting])
+        declared = [*(part.fields for part in parts), *measure_fields(self.config)]
+        self.arrays = arrays = Arrays(declared, [part.fields for part in acting])
         taken = {field.name: field for field in [*arrays.observed, *(field for field, _ in arrays.features)]}
         own, self.given_forecasts = own_features(self.config, self.trace, taken, self.field_of)
         features = arrays.features + [self.at_decisions(feature) for feature in own]
@@ -162,6 +168,19 @@ class Task(BaseTask[C]):
         """Return the prices that the site pays for a MWh, in any order."""
         prices = [values for name, values in self.trace.columns.items() if is_price(name)]
         return np.concatenate(prices) if prices else np.zeros(1)
+
+    def idle_emissions_kg(self) -> Array:
+        """Return what the zero action emits in each row."""
+        emitted_kg, rows = np.zeros(self.splits["all"].stop), self.splits["all"]
+        starts = np.arange(rows.start, rows.stop, 7 * self.steps_a_day)
+        batch = Batch.over(self, np.column_stack([starts, np.r_[starts[1:], rows.stop]]))
+        step, actions = self.stepper(batch.clock, batch.state), np.zeros((batch.size, self.action_size))
+        nothing_shown, out = np.zeros((0, self.layout.size), np.float32), np.zeros((batch.size, self.arrays.out_size))
+        while (running := ~batch.ended).any():
+            played = batch.clock[running, ROW]
+            step(actions, nothing_shown, out)
+            emitted_kg[played] = out[running, self.arrays.columns["emissions_kg"]]
+        return emitted_kg
 
     def has_nothing_to_save(self, rows: slice) -> bool:
         """Tell whether these rows of the trace have no load, and the site no other use for energy."""

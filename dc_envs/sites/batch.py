@@ -19,7 +19,8 @@ from dc_envs.core.kernel import BAD_ACTION, KEY, ROW, Stepper, stream, uniform
 from dc_envs.core.pool import Pool
 from dc_envs.core.records import Array
 from dc_envs.core.simulation import Simulation
-from dc_envs.errors import unknown
+from dc_envs.core.state import State
+from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
 from dc_envs.sites.site import Site
 
@@ -55,7 +56,7 @@ class Family:
 
     @cached_property
     def stepper(self) -> Stepper:
-        return self.tasks[0].stepper(self.clock, self.state, self.pool)
+        return self.tasks[0].measuring_stepper(self.clock, self.state, self.pool)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("pool", "stepper")}
@@ -116,9 +117,11 @@ class SiteBatch(Batch):
 
     def restart(self, which: Array, options: dict[str, Any] | None = None) -> None:
         """Begin new episodes, as on a Batch. The option `site` gives values to keywords, in place of the drawn ones."""
+        if self.restore_option(which, options):
+            return
         options = dict(options or {})
         for name in options.keys() - {"site", "start"}:
-            raise unknown("reset option", name, ["site", "start"])
+            raise unknown("reset option", name, ["site", "start", "state"])
         asked, drawn = options.pop("site", None), np.empty(len(which), np.int64)
         _draw_sites(self.clock, which, len(self.pool_places), drawn)
         places = {number: self.pool_places[number] for number in np.unique(drawn).tolist()}
@@ -145,6 +148,21 @@ class SiteBatch(Batch):
                 sites.append(site)
             places[number] = known[id(site)]
         return places
+
+    def arrays_at(self, i: int) -> tuple[Array, ...]:
+        return self.places[i].family.state
+
+    def set_states(self, states: list[State], which: Array) -> None:
+        places = {}
+        for i in which.tolist():
+            if (site := states[i].site) is None:
+                raise InputError("This state is of an env without `vary`. Make both envs with the same keywords.")
+            [places[i]] = self._places_asked_for({i: self.pool_places[0]}, site).values()
+            states[i].check_fit(places[i].site.task)
+        for i, place in places.items():
+            self._assign(np.array([i]), place)
+        self._regroup()
+        self.copy_in(states, which)
 
     def first_out(self, which: Array) -> Array:
         out = np.zeros((self.size, self.task.arrays.out_size))

@@ -108,6 +108,8 @@ def fetch_rows(network: NetworkTables, row: int) -> None:
 
 
 class SiteBids(Control):
+    bold_range = 1 / GAIN
+
     def action_for_orders(self, seen: View, orders: Array) -> Array:
         sell, buy, ones = seen.sell_below.ravel(), seen.buy_above.ravel(), np.ones(orders.size)
         return bids_for(np.column_stack([sell, buy, sell, buy, ones, ones]), orders.ravel(), ones).reshape(orders.shape)

@@ -22,6 +22,7 @@ from dc_envs.problems.base_task import BaseTask, Shared
 from dc_envs.problems.task import AnyTask
 from dc_envs.v1.controls.bold import Bold
 from dc_envs.v1.controls.control import Control
+from dc_envs.v1.inputs.carbon import carbon_features
 from dc_envs.v1.interface import Interface
 from dc_envs.v1.stepping import Envs, StepStart, TaskTables
 
@@ -67,7 +68,8 @@ class V1Task(BaseTask[Any]):
     def _lay_out_interface(self) -> None:
         direct, controls = self.direct, self.interface.controls
         self._acting = [Control(range(direct.action_size))] if self.config.direct_control else controls
-        fields = {control.fields: None for control in [*controls, *self._acting]}
+        carbon = [Control.observing(carbon_features(direct.trace))] if "emissions_share" in self.config.measured else []
+        fields = {control.fields: None for control in [*controls, *self._acting, *carbon]}
         arrays = Arrays(list(fields), [control.fields for control in self._acting])
         for control in self._acting:
             control.entries = arrays.entries[control.fields]
@@ -193,6 +195,16 @@ class V1Task(BaseTask[Any]):
         actions = np.zeros((len(orders), self.action_size))
         self.interface.fill_actions(seen, orders, actions)
         return actions.clip(-1, 1)
+
+    @property
+    def bold_ranges(self) -> Array | None:
+        """How many times `bold` widens each of the action's other entries, or None if the action has no `bold`."""
+        if not isinstance(self._acting[-1], Bold):
+            return None
+        ranges = np.ones(self.action_size - 1)
+        for control in self._acting[:-1]:
+            ranges[control.entries] = 1.0 if control.hands_on else control.bold_range
+        return ranges
 
     def seen(self, split: Split) -> View:
         rows, first, kept = self.splits[split], self._first_feature, self._kept_columns

@@ -5,15 +5,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import pandas as pd
 
 from dc_agents.experiments.execution import AnyRun, execute, run_of, write_results
-from dc_agents.experiments.experiment import Experiment, load_experiment
+from dc_agents.experiments.experiment import Experiment, load_experiment, task_run
 from dc_agents.experiments.folder import Folder
 from dc_agents.experiments.progress import Progress
 from dc_agents.experiments.run import versions
 from dc_agents.experiments.scripts import Train, run_scripts
-from dc_agents.experiments.task_runs import TASK_RUNS
 from dc_agents.experiments.workers import Failure, Workers
 from dc_agents.learning.learners import LEARNERS
 from dc_agents.report.benchmark_page import Results
@@ -37,15 +37,18 @@ def chosen_tasks(names: Sequence[str]) -> list[str]:
     """Choose tasks by their names or ids, in any case.
 
     `Storage` stands for all -v0 tasks whose names begin so, `Storage-v1` for those of -v1, and `v1` for all of that
-    version."""
-    chosen = set()
+    version. Any other registered id of our environments is a task too, and comes after ours."""
+    chosen, own = set(), []
     for name in names or ["v0"]:
         plain = name.lower().removeprefix("dc_envs/").removesuffix("-v0")
         found = {task for task in ALL_TASKS if plain in _names_of(task)}
-        if not found:
+        if not found and name in gym.registry:
+            env_type(name)  # refuses another project's environment
+            own.append(name)
+        elif not found:
             raise unknown("task", name, [*ALL_TASKS, "v0", "v1"])
         chosen |= found
-    return [task for task in ALL_TASKS if task in chosen]
+    return [*(task for task in ALL_TASKS if task in chosen), *dict.fromkeys(own)]
 
 
 def experiments_for(
@@ -64,7 +67,7 @@ def experiments_for(
         own = {*registered, *experiment.recipes, *LEARNERS}
         names = experiment.policies + [name for name, policy in registered.items() if not is_built_in(policy)]
         if wanted is not None:
-            names = [*TASK_RUNS[task].baselines] if ALL_BASELINES in wanted else []
+            names = [*task_run(task).baselines] if ALL_BASELINES in wanted else []
             names += [name for name in wanted if name in own or ":" in name]
         experiments[task] = experiment.setting({"policies": list(dict.fromkeys(names))})
         known |= own

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from dc_agents.experiments.choosing import BEST, choose_best
 from dc_agents.experiments.compiling import compile_dynamics
 from dc_agents.experiments.experiment import Baseline, Experiment
 from dc_agents.experiments.folder import Folder
@@ -46,13 +47,14 @@ def _do(work: list[tuple[AnyRun, Job]], workers: Workers, progress: Progress) ->
 
 
 def execute(runs: Sequence[AnyRun], workers: Workers, progress: Progress) -> None:
-    """Do what is left. Agents that are trained on many sites are played at each in a second round."""
+    """Do what is left. A second round plays the agents that were trained on many sites, and a `best` that was replaced."""
     parts = [part for run in runs for part in run.parts]
     work = [(part, job) for part in parts for job in part.pending()]
     if done := sum(part.jobs_done() for part in parts):
         progress.say(f"Resuming: {done} jobs are already done.")
     _do(work, workers, progress)
-    tried = {job.progress_file for _, job in work}
+    replaced = [site for run in runs if choose_best(run) for site in run.scored]
+    tried = {job.progress_file for part, job in work if not (job.name == BEST and part in replaced)}
     if later := [(part, job) for part in parts for job in part.pending() if job.progress_file not in tried]:
         _do(later, workers, progress)
 

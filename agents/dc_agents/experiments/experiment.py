@@ -6,9 +6,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import gymnasium as gym
 from pydantic import Field, field_validator
 
-from dc_agents.experiments.task_runs import AGENTS, TASK_RUNS, TaskRun, discount
+from dc_agents.experiments.task_runs import AGENTS, TASK_RUNS, V1_AGENTS, TaskRun, discount
 from dc_agents.learning.learners import LEARNERS, parse_recipe
 from dc_agents.learning.recipe import Recipe
 from dc_baselines.policy import Policy
@@ -172,12 +173,27 @@ def _read(path: Path) -> dict[str, Any]:
 def _on_env(env_id: str, run: TaskRun) -> dict[str, Any]:
     """The experiment for a benchmark task or an environment."""
     values = _read(CONFIGS / f"{run.experiment}.yaml")
-    values |= {"env": {"id": env_id}, "policies": [*run.baselines, *AGENTS]}
+    is_v1 = env_type(env_id)[0].task_type.config_type.version == 1
+    values |= {"env": {"id": env_id}, "policies": [*run.baselines, *(V1_AGENTS if is_v1 else AGENTS)]}
     values["recipes"]["ppo_plain"] = {"steps": run.plain_steps}
-    if env_id.endswith(V1):
+    if is_v1:
         ppo = values["recipes"]["ppo"] = _read(CONFIGS / "v1.yaml")["recipes"]["ppo"] | {"steps": run.ppo_steps}
         ppo["hyperparameters"]["gamma"] = discount(run.step_hours)
     return values
+
+
+def _run_for(env_id: str) -> TaskRun:
+    """Choose what to run on an id: as on the first of our tasks that has its environment, and a tariff if it has one."""
+    entry, keywords = env_type(env_id)
+    alike = [name for name in ALL_TASKS if issubclass(entry, env_type(task_id(name))[0])]
+    alike = [name for name in alike if name.endswith(V1)] or alike  # a -v1 env is a subclass of its -v0
+    has_charges = bool(keywords.get("tariff") or keywords.get("demand_charge_per_kw"))
+    return TASK_RUNS[min(alike, key=lambda name: ("tariff" in ALL_TASKS[name][1]) != has_charges)]
+
+
+def task_run(name: str) -> TaskRun:
+    """Return what is run on one of our tasks, by its name, or on any other registered id."""
+    return TASK_RUNS[name] if name in TASK_RUNS else _run_for(name)
 
 
 def _named(source: str) -> dict[str, Any]:
@@ -187,8 +203,9 @@ def _named(source: str) -> dict[str, Any]:
     if name in ALL_TASKS:
         return _on_env(task_id(name), TASK_RUNS[name]) | {"name": name}
     if task_id(name) in ENVIRONMENTS:
-        first_task = next(task for task, (base, _) in ALL_TASKS.items() if base == name)
-        return _on_env(task_id(name), TASK_RUNS[first_task]) | {"name": name}
+        return _on_env(task_id(name), _run_for(task_id(name))) | {"name": name}
+    if source in gym.registry:
+        return _on_env(source, _run_for(source)) | {"name": source}
     raise unknown("experiment or file", source, [*shipped(), *ALL_TASKS])
 
 

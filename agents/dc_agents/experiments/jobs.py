@@ -14,13 +14,14 @@ from dc_agents.experiments.compiling import timed
 from dc_agents.experiments.experiment import Baseline, import_modules
 from dc_agents.learning.agent import Agent, read_agent
 from dc_agents.learning.recipe import Recipe
-from dc_agents.scoring.play import Played, play, validation_cost, validation_sites
+from dc_agents.scoring.fronts import swept_points
+from dc_agents.scoring.play import Played, play, validate, validation_sites
 from dc_baselines.policy import Policy
 from dc_baselines.registry import build
 from dc_envs.problems.task import AnyTask
 from dc_envs.sites.sites import Sites, first_site
 
-TRAINING_FACTS = "training.json"  # beside an agent that was trained on many sites
+TRAINING_FACTS = "training.json"  # beside an agent in a run's folder: its time and its learning curve
 _LATEST: dict[uuid.UUID, AnyTask | Sites] = {}  # the one task that this process holds
 
 
@@ -68,23 +69,29 @@ class Job:
         import_modules(self.modules)
         task = self.handle.task_or_sites()
         policy, fit_seconds = self.prepare(task)
-        if isinstance(task, Sites):
-            assert isinstance(policy, Agent)
+        trained: dict[str, bytes] = {}
+        if isinstance(policy, Agent) and not self.agent_files:
             facts = {"fit_seconds": fit_seconds, "curve": savings_curve(task, policy)}
-            return JobResult(None, files_of(policy) | {TRAINING_FACTS: json.dumps(facts).encode()})
+            trained = files_of(policy) | {TRAINING_FACTS: json.dumps(facts).encode()}
+        if isinstance(task, Sites):
+            return JobResult(None, trained)
         with timed() as watch:
             played = play(task, policy, task.timeline.windows("test"))
         played.facts["run_seconds"] = watch.seconds
         played.facts["whole_periods"] = task.billed_by_period
         played.facts["fit_seconds"] = fit_seconds
         played.facts["notes"] = {key: np.asarray(value).tolist() for key, value in policy.notes.items()}
+        if task.config.objectives and isinstance(self.entry, Baseline):
+            played.facts["front"] = swept_points(
+                task, task.timeline.windows("test"), self.entry.name, self.entry.options
+            )
         if not isinstance(policy, Agent):
             return JobResult(played, {})
-        played.facts["curve"] = savings_curve(task, policy)
+        stored = (trained or self.agent_files).get(TRAINING_FACTS)
+        played.facts |= json.loads(stored) if stored else {"curve": savings_curve(task, policy)}
         played.facts["keeps_the_last"] = policy.learner.keeps_the_last
-        played.facts |= json.loads(self.agent_files.get(TRAINING_FACTS, "{}"))
         played.facts["leans_on"] = "; ".join(policy.learner.leans_on)
-        return JobResult(played, {} if self.agent_files else files_of(policy))
+        return JobResult(played, trained)
 
     def prepare(self, task: AnyTask | Sites) -> tuple[Policy[Any], float]:
         """The fitted or trained policy, and the seconds that it took."""
@@ -108,7 +115,7 @@ class Job:
 
 def savings_curve(task: AnyTask | Sites, agent: Agent) -> list[tuple[int, float]]:
     """Return what the agent saved on the validation split at each checkpoint."""
-    idle_cost = sum(validation_cost(site, build("idle", site)) for site in validation_sites(task))
+    idle_cost = sum(validate(site, build("idle", site)).cost for site in validation_sites(task))
     return [(steps, idle_cost - cost) for steps, cost in agent.curve]
 
 

@@ -24,8 +24,10 @@ from dc_agents.report import problem_report
 from dc_agents.report.run_page import credits_of, run_page, traces_of
 from dc_agents.report.setting import what_was_tested
 from dc_agents.scoring.bills import bills
+from dc_agents.scoring.fronts import check_front, front_of_runs
 from dc_agents.scoring.play import Played
 from dc_agents.scoring.scoreboard import Scoreboard
+from dc_baselines.lagrangian import check_limits
 from dc_baselines.registry import is_built_in, line_about, policy_type
 from dc_envs.core.batch import Batch
 from dc_envs.errors import InputError
@@ -135,6 +137,10 @@ class Run:
             warnings.warn(doubt, stacklevel=2)
         self.billed_by_period = task.billed_by_period
         windows = task.timeline.windows("test")
+        if task.config.objectives:
+            check_front(task)
+        if task.config.constraints and "oracle" in self.entries and not self.is_stored("oracle"):
+            check_limits(policy_type("oracle", task.problem), task.exact.direct, windows)  # type: ignore[arg-type]
         self.record_shape = int(np.diff(windows).max()), len(windows)
 
         recipes = {name: entry for name, entry in self.entries.items() if isinstance(entry, Recipe)}
@@ -163,8 +169,15 @@ class Run:
         with self.folder.writing(self._record(name, seed)) as draft:
             write_record(draft, self.columns, played)
 
+    def forget(self, name: str, seed: int) -> None:
+        """Drop a job's record, so that its agent is played again."""
+        (self.folder.path / self._record(name, seed)).unlink(missing_ok=True)
+
     def _record(self, name: str, seed: int) -> str:
         return f"{self.prefix}jobs/{job_name(name, seed)}.npz"
+
+    def is_stored(self, baseline: str) -> bool:
+        return (self.folder.path / self._record(baseline, 0)).exists()
 
     def is_done(self, name: str, seed: int) -> bool:
         """A record of other episodes than today's, such as parts of billing periods, does not count."""
@@ -225,7 +238,16 @@ class Run:
                     played = read_record(path, task)
                     played.facts |= {"seed": seed, "is_baseline": name in self.baselines}
                     runs.setdefault(name, []).append(played)
+                    if (chosen := played.facts.get("chosen")) in self.agents:
+                        self._describe_as(name, chosen)
         return Scoreboard(task, task.timeline.windows("test"), runs)
+
+    def _describe_as(self, name: str, chosen: str) -> None:
+        self.agents[name], self.lines[name], self.seen[name] = (
+            self.agents[chosen],
+            self.lines[chosen],
+            self.seen[chosen],
+        )
 
     def write_tables(self, board: Scoreboard) -> pd.DataFrame:
         for doubt in board.doubts():
@@ -236,6 +258,8 @@ class Run:
         summary["leans_on"] = [board.runs[name][0].facts.get("leans_on", "") for name in summary["policy"]]
         self.folder.write_table(f"{self.prefix}summary.csv", summary)
         self.folder.write_table(f"{self.prefix}episodes.csv", board.episodes())
+        if board.task.config.objectives:
+            self.folder.write_table(f"{self.prefix}front.csv", front_of_runs(board.task, board.runs))
         if board.task.billing:
             self.folder.write_table(f"{self.prefix}bills.csv", bills(board))
         module = problem_report(board.task)

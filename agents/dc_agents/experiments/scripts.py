@@ -25,7 +25,7 @@ Train = Callable[[str, int], Any]  # from a task's id and a seed, to whatever `c
 
 def _train_and_play(run: AnyRun, name: str, train: Train, seed: int) -> None:
     env_id, began = run.experiment.env_id, time.perf_counter()
-    with holding_out_test_rows():
+    with holding_out_test_rows(env_id):
         policy = train(env_id, seed)
     fit_seconds, bare = time.perf_counter() - began, Wrappers(gym.make(env_id))
     if isinstance(untranslated(policy), Oracle) or (isinstance(policy, str) and policy == "oracle"):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dc_envs.tasks import V1
 
 AGENTS = ("ppo_plain", "ppo", "best")
+V1_AGENTS = ("ppo_plain", "ppo", "search", "best")
 
 
 class TaskRun(NamedTuple):
@@ -75,6 +76,12 @@ TASK_RUNS = {
         ppo_steps=2_400_000,
         step_hours=1 / 60,
     ),
+    "Storage-Markov-v1": _run("storage", "threshold mpc value_iteration", plain_steps=1_600_000, ppo_steps=2_400_000),
+    "Inference-Owned-v1": _run(
+        "inference", "hpa time_stable planner", plain_steps=1_000_000, ppo_steps=2_400_000, step_hours=1 / 60
+    ),
+    "ServerRouting-Constrained-v1": _IN_BOTH_VERSIONS["ServerRouting-Generated"],
+    "Storage-Carbon-v1": _STORAGE._replace(baselines=("threshold", "mpc")),
 }
 
 

@@ -36,10 +36,11 @@ class Agent(Policy[AnyTask]):
         self.plans_for_peaks, self.plans_for_wear = self.learner.plans_for_peaks, self.learner.plans_for_wear
         self.plans_for_system_peaks, self.is_slow = self.learner.plans_for_system_peaks, self.learner.is_slow
         self.curve: list[tuple[int, float]] = []  # steps trained, and the validation cost then
+        self.validation_cost = np.inf  # of the checkpoint that is kept, with a penalty if it passes a limit
 
     @property
     def model(self) -> Any:
-        """The model inside: SB3's, unless the algorithm is `value` or `linear`."""
+        """The model inside: SB3's, unless the algorithm is one of our own."""
         return self.learner.model
 
     @model.setter
@@ -76,6 +77,7 @@ class Agent(Policy[AnyTask]):
             "env": task.config.model_dump(mode="json", exclude={"traces", "reward"}),
             "splits": {name: [rows.start, rows.stop] for name, rows in task.splits.items()},
             "curve": self.curve,
+            "validation_cost": self.validation_cost if np.isfinite(self.validation_cost) else None,
         }
         (folder / "agent.json").write_text(json.dumps(description, indent=1, default=repr), encoding="utf-8")
 
@@ -132,7 +134,16 @@ def read_agent(folder: Path, task: AnyTask) -> Agent:
     agent = Agent(task, recipe)
     agent.learner.load(folder, arrays)
     agent.curve = [(steps, cost) for steps, cost in saved["curve"]]
+    agent.validation_cost = kept_cost(saved)
     return agent
+
+
+def kept_cost(saved: dict[str, Any]) -> float:
+    """Return a saved agent's `validation_cost`. An older one has only its curve."""
+    if saved.get("validation_cost") is not None:
+        return saved["validation_cost"]
+    costs = [cost for _, cost in saved["curve"]] or [np.inf]
+    return costs[-1] if learner_type(parse_recipe(saved["recipe"])).keeps_the_last else min(costs)
 
 
 def load_agent(folder: str | Path, env: Any) -> Agent:

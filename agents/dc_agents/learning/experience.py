@@ -34,9 +34,9 @@ def training_keywords(past: AnyTask, recipe: ModelRecipe) -> dict[str, Any]:
     return keywords | {"split": "train"}
 
 
-def training_task(past: AnyTask, recipe: ModelRecipe, seed: int) -> AnyTask:
+def training_task(past: AnyTask, recipe: ModelRecipe, seed: int, **others: Any) -> AnyTask:
     """The task whose configured split holds the training rows, with their altered copies if there are any."""
-    keywords = training_keywords(past, recipe)
+    keywords = training_keywords(past, recipe) | others
     if not recipe.augment:
         return past.replace(**keywords)
     if past.given_forecasts:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dc_agents.learning.legacy.outputs import OutputShape
 from dc_agents.learning.legacy.residuals import residuals_for
+from dc_agents.learning.outputs import OutputShape
 from dc_agents.learning.recipe import ModelRecipe
 from dc_baselines.hindsight import Oracle
 from dc_baselines.planning.forecast import Forecast, hour_of
@@ -75,6 +75,17 @@ class Adapter:
     def leans_on(self) -> list[str]:
         parts = [f"residual on {self.recipe.residual}"] if self.baseline else []
         return [*parts, "mpc's forecast"] if self.forecasts else parts
+
+    @property
+    def keeps_inputs(self) -> bool:
+        """Whether the model's inputs are the observation as it is, but for their scaling."""
+        return bool(self.shown.all()) and len(self.owners()) == len(self.shown)
+
+    @property
+    def keeps_actions(self) -> bool:
+        """Whether the model's outputs are the env's action as it is."""
+        recipe = self.recipe
+        return not (recipe.residual or recipe.incremental or recipe.dead_zone or recipe.action_range)
 
     def owners(self) -> Array:
         """Return for each input, the entry of the action that it describes, or SHARED."""

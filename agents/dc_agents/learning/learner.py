@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
+from dc_agents.learning.multipliers import Multipliers
 from dc_agents.learning.recipe import ModelRecipe, Recipe
 from dc_baselines.policy import Policy
 from dc_envs.core.batch import Batch
@@ -44,6 +45,7 @@ class Learner(Policy[AnyTask], ABC, Generic[R]):
     def __init__(self, task: AnyTask, recipe: R) -> None:
         super().__init__(task)
         self.recipe = recipe
+        self.multipliers = Multipliers(len(task.config.constraints))
 
     @classmethod
     @abstractmethod
@@ -69,12 +71,19 @@ class Learner(Policy[AnyTask], ABC, Generic[R]):
     @classmethod
     def check_many_sites(cls, recipe: R, sites: Sites) -> None:
         """Raise InputError unless it can learn one policy for all of them."""
-        raise InputError(f"algorithm: {recipe.algorithm} learns one site. Use ppo or fine_tune, or drop `vary`.")
+        raise InputError(
+            f"algorithm: {recipe.algorithm} learns one site. Use ppo, search or fine_tune, or drop `vary`."
+        )
 
     @classmethod
     @abstractmethod
     def suggest(cls, recipe: R, search: Search) -> dict[str, Any]:
         """Suggest hyperparameters to try in place of the recipe's."""
+
+    @property
+    def steps(self) -> int:
+        """The steps that it trains for."""
+        return self.recipe.steps
 
     @abstractmethod
     def train(self, seed: int, checkpoint: Checkpoint) -> None:

@@ -6,12 +6,12 @@ from typing import Any
 
 from dc_agents.learning.forecast import ForecastLearner
 from dc_agents.learning.learner import Learner
-from dc_agents.learning.linear import LinearLearner
 from dc_agents.learning.pretraining.learner import FineTuneLearner
 from dc_agents.learning.recipe import Recipe, SB3Recipe
 from dc_agents.learning.sb3.algorithms import ALGORITHMS
 from dc_agents.learning.sb3.learner import SB3Learner
 from dc_agents.learning.sb3.plain import PlainPPO
+from dc_agents.learning.search import LinearLearner, SearchLearner
 from dc_agents.learning.value.learner import ValueLearner
 from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
@@ -22,6 +22,7 @@ LEARNERS: dict[str, type[Learner[Any]]] = {
     "ppo_plain": PlainPPO,
     "value": ValueLearner,
     "forecast": ForecastLearner,
+    "search": SearchLearner,
     "linear": LinearLearner,
     "fine_tune": FineTuneLearner,
 }
@@ -66,8 +67,14 @@ def parse_recipe(values: Mapping[str, Any], where: str = "") -> Recipe:
     return recipe
 
 
+def _builds_on_a_baseline(recipe: Recipe) -> bool:
+    return learner_type(recipe).wraps_a_planner or bool(recipe.baselines)
+
+
 def best_for(recipe: Recipe, task: AnyTask | Sites) -> Recipe:
-    """The recipe of `best`, or where its learner cannot serve these sites or price their bills, one that can."""
+    """The recipe of `best`, or where its learner cannot serve these sites, bills or constraints, one that can."""
+    if task.config.constraints and _builds_on_a_baseline(recipe):
+        return parse_recipe({"algorithm": "search"})
     if isinstance(task, Sites):
         serves_one = recipe.algorithm == "value" and task.problem == "storage"
         return parse_recipe({"algorithm": "fine_tune", "steps": recipe.steps // 2}) if serves_one else recipe
@@ -83,6 +90,10 @@ def form_to_learn(recipe: Recipe, task: AnyTask) -> AnyTask:
 
 
 def check_before_training(recipe: Recipe, task: AnyTask | Sites) -> None:
+    if task.config.constraints and _builds_on_a_baseline(recipe):
+        raise InputError(
+            f"This recipe of {recipe.algorithm} builds on a baseline, and cannot meet `constraints`. Use search or ppo."
+        )
     learner = learner_type(recipe)
     learner.check_before_training(recipe, form_to_learn(recipe, first_site(task)))
     if isinstance(task, Sites):

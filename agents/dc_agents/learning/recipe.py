@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 
 from dc_envs.core.config import Amount, Config, Positive, Settings
 from dc_envs.core.layout import Layout
+from dc_envs.errors import InputError, listing
 
 FORMULAS = "queues from formulas, in place of the simulator"
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -60,6 +61,11 @@ class ModelRecipe(Recipe):
         reshapes = self.forecasts or self.incremental or self.one_hot_hour or self.action_range
         return bool(self.baselines or reshapes or hides_others)
 
+    def refuse_keys_of_one_site(self) -> None:
+        of_one_site = "residual imitate delegate forecasts incremental augment smooth_peaks".split()
+        if keys := [key for key in of_one_site if getattr(self, key, None)]:
+            raise InputError(f"A recipe with {listing(keys)} is for one site. Drop that, or drop `vary`.")
+
     def uses_formulas(self, config: Config) -> bool:
         return self.formulas and hasattr(config, "queues") and not config.needs_simulator
 
@@ -73,6 +79,7 @@ class SB3Recipe(ModelRecipe):
 
     policy: str | None = None  # SB3's name for one, or module:Class; by default the algorithm's MLP
     actions: Annotated[int, Field(ge=3)] | None = None  # train on Discrete(actions); DQN takes 5 unless told
+    bold: Annotated[float, Field(ge=1, le=10)] | None = None  # set `bold` to 1, and span so many times the usual ranges
     reward_scale: Positive = 1
     foresight: bool = False  # in training, the critic sees the coming day
     replicas: PositiveInt = 1  # in training, envs that play the same episode, as each other's baseline

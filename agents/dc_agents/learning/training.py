@@ -8,7 +8,7 @@ import torch
 from dc_agents.learning.agent import Agent, ready_for
 from dc_agents.learning.learners import check_before_training, form_to_learn, parse_recipe
 from dc_agents.learning.recipe import Recipe
-from dc_agents.scoring.play import validation_cost
+from dc_agents.scoring.play import validate
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 from dc_envs.sites.sites import Sites, first_site
@@ -30,11 +30,12 @@ def train_agent(
 
     def checkpoint(steps: int) -> None:
         nonlocal best
-        cost = validation_cost(task, agent)
-        if all(cost < earlier for _, earlier in agent.curve):
-            best = agent.learner.snapshot()
-        agent.curve.append((steps, cost))
-        progress(min(steps / max(recipe.steps, 1), 1))
+        validated = validate(task, agent)
+        if validated.with_penalties < agent.validation_cost or agent.learner.keeps_the_last:
+            best, agent.validation_cost = agent.learner.snapshot(), validated.with_penalties
+        agent.learner.multipliers.validated(validated.constraint_costs)
+        agent.curve.append((steps, validated.cost))
+        progress(min(steps / max(agent.learner.steps, 1), 1))
 
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # faster for networks this small, and the same numbers on any number of cores

@@ -86,6 +86,11 @@ class Controller:
             raise InputError(
                 f"observe.{blurred[0]}.error makes a forecast from the future, which no site has. Drop it."
             )
+        if task.config.constraints and not hasattr(policy, "recipe"):
+            raise InputError(
+                "Under `constraints` a Controller takes only a trained agent. For a baseline, drop them, and add the price "
+                "that a run's report gives to the measure's keyword, such as carbon_price_per_tonne."
+            )
         fitted = as_policy(task, "The policy", policy) if isinstance(policy, str | Policy) else None
         if not isinstance(fitted, Policy) or isinstance(fitted, Oracle):
             raise InputError("A Controller takes a baseline other than the oracle, a Policy, or an agent from train.")

@@ -8,13 +8,16 @@ from matplotlib.figure import Figure
 
 from dc_agents.report.charts import PALETTE, Chart, score_dots, styled
 from dc_agents.report.page import Link, page
+from dc_agents.report.run_page import regret_of
+from dc_agents.report.trade_offs import measure_columns
 from dc_agents.scoring.aggregate import BEST_BASELINE, TaskScores, aggregate
 
 AGGREGATES = {"mean": "Mean", "iqm": "Interquartile mean"}
 METHOD = (
     "A score of 0 is doing nothing and 1 is hindsight, or a bound on it. ▲ and ▼ mark a policy that is ahead of or behind "
-    "the task's best baseline by the paired 95% interval; = is a tie. A ? is no claim: the data is too short, no "
-    "baseline ran, or the scores are in doubt. Intervals allow for "
+    "the task's best baseline by the paired 95% interval; = is a tie. ✗ marks one that passes the task's limit, and so "
+    "leads nobody. A ? is no claim: the data is too short, no feasible baseline ran, or the scores are in doubt. "
+    "Intervals allow for "
     "correlated test periods and for training seeds."
 )
 
@@ -58,6 +61,8 @@ class Results:
 
     def _mark(self, task: TaskScores, policy: str) -> str:
         row = task.summary.loc[policy]
+        if not row.get("feasible", True):
+            return "✗"
         if pd.isna(row["lead_low"]) or task.doubts or not task.has_a_real_baseline:
             return "?"
         return "▲" if row["lead_low"] > 0 else "▼" if row["lead_high"] < 0 else "="
@@ -67,9 +72,13 @@ class Results:
         if name not in task.summary.index:
             return ""
         score = f"{task.summary.loc[name, 'score']:z.3f}"
+        passes = "" if task.summary.loc[name].get("feasible", True) else " ✗"
         if policy == BEST_BASELINE:
-            return f"{score} {name}"
-        return f"{score} {self._mark(task, name)}" if policy in self.contenders else score
+            return f"{score} {name}{passes}"
+        if policy not in self.contenders:
+            return score + passes
+        form = task.summary.loc[name].get("played_with")
+        return f"{score} {self._mark(task, name)}" + (f" with {form}" if form else "")
 
     def readable(self, policies: list[str]) -> pd.DataFrame:
         rows = [[name, *(self._cell(task, policy) for policy in policies)] for name, task in self.tasks.items()]
@@ -81,7 +90,11 @@ class Results:
         return pd.DataFrame(rows, columns=["task", *policies])
 
     def overview(self) -> pd.DataFrame:
-        return self.readable(["constant", BEST_BASELINE, *(name for name in self.contenders if name != "constant")])
+        return self.readable(self.main_policies)
+
+    @property
+    def main_policies(self) -> list[str]:
+        return ["constant", BEST_BASELINE, *(name for name in self.contenders if name != "constant")]
 
     def facts(self) -> pd.DataFrame:
         rows = []
@@ -101,6 +114,20 @@ class Results:
             ],
         )
 
+    def measures(self) -> pd.DataFrame:
+        """Tabulate each measure with an interval, and the regret, for the tasks that have them."""
+        rows = []
+        for name, task in self.tasks.items():
+            columns = measure_columns(task.summary)
+            if "late_share" in task.summary and "late_share" not in columns:
+                columns["late_share"] = task.summary["late_share"].map("{:.2%}".format, na_action="ignore").fillna("")
+            if "regret" in task.summary:
+                columns["regret"] = [regret_of(row) for _, row in task.summary.reset_index().iterrows()]
+            for measure, cells in columns.items():
+                by_policy = dict(zip(task.summary.index, cells))
+                rows.append([name, measure, *(by_policy.get(task.name_for(each), "") for each in self.main_policies)])
+        return pd.DataFrame(rows, columns=["task", "measure", *self.main_policies])
+
     def answer(self) -> str:
         lacking = [name for name, task in self.tasks.items() if not task.has_a_real_baseline]
         if len(lacking) == len(self.tasks):
@@ -115,9 +142,11 @@ class Results:
             sentences.append(
                 f"{policy} is ahead of it on {marks.count('▲')}, tied on {marks.count('=')} and behind on {marks.count('▼')}."
             )
+            if "✗" in marks:
+                sentences.append(f"It is not feasible on {marks.count('✗')}.")
         if lacking:
             sentences.append(
-                f"On {', '.join(lacking)} only `constant` stands in for a baseline, so no lead is claimed."
+                f"On {', '.join(lacking)} no baseline such as mpc ran, or none kept the limit, so no lead is claimed."
             )
         sentences += [f"{name}: {doubt}" for name, task in self.tasks.items() for doubt in task.doubts]
         return " ".join(sentences)
@@ -133,6 +162,7 @@ class Results:
 
     def as_markdown(self, notes: list[str]) -> str:
         tables = [self.overview(), self.readable(self.policies), self.facts()]
+        tables += [measures] if len(measures := self.measures()) else []
         plain = [f"{as_text(text)}\n" for text in [self.answer(), METHOD, *notes]]
         return "\n".join(["# dc-envs benchmark\n", plain[0], *map(markdown, tables), *plain[1:]])
 
@@ -145,4 +175,5 @@ class Results:
             "Scores", "Lines are each score's own 95% interval. Leads are surer than these suggest.", self.picture()
         )
         more = {"Every policy": self.readable(self.policies), "The tasks": self.facts()}
-        return page("benchmark", self.answer(), [METHOD, *notes], overview, [chart], more)
+        leading = {"Limits, service and regret": measures} if len(measures := self.measures()) else {}
+        return page("benchmark", self.answer(), [METHOD, *notes], overview, [chart], leading | more)

@@ -6,13 +6,20 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from dc_agents.report import calls, own_tables, problem_report, system_peaks, tariff, wear
+from dc_agents.report import calls, own_tables, problem_report, system_peaks, tariff, trade_offs, wear
 from dc_agents.report.charts import Chart, Drawing, common_charts
 from dc_agents.report.fitted import fitted_rows
 from dc_agents.report.page import number, page
 from dc_agents.report.setting import what_was_tested
 from dc_agents.scoring.play import BLINDNESSES
-from dc_agents.scoring.scoreboard import NO_LOAD, NOTHING_TO_SAVE, TOO_LITTLE_DATA, Scoreboard
+from dc_agents.scoring.scoreboard import (
+    NO_LOAD,
+    NOTHING_TO_SAVE,
+    OPTIMUM,
+    TOO_LITTLE_DATA,
+    Scoreboard,
+    has_known_optimum,
+)
 from dc_envs.data.datasets.catalogue import credit_for
 from dc_envs.registry import env_type
 
@@ -31,7 +38,15 @@ MAIN_COLUMNS = [
     "lead",
     "lead_low",
     "lead_high",
+    "regret",
+    "regret_low",
+    "regret_high",
+    "played_with",
+    "feasible",
 ]
+
+
+LIMIT_COSTS_MORE = "Under the limit even hindsight saves nothing over idle, so there are no scores. Leads are in money."
 
 
 def lead_of(row: pd.Series) -> str:
@@ -41,6 +56,14 @@ def lead_of(row: pd.Series) -> str:
     form = "+z,.0f" if pd.isna(row["score"]) else "+z.3f"
     ends = "" if pd.isna(row["lead_low"]) else f" ({row['lead_low']:{form}} to {row['lead_high']:{form}})"
     return f"{row['lead']:{form}}{ends}"
+
+
+def regret_of(row: pd.Series) -> str:
+    """A policy's regret against value iteration, where that is the optimum."""
+    if pd.isna(row.get("regret")) or row["policy"] == "oracle":
+        return ""
+    reach = row["regret_high"] - row["regret"]
+    return f"{row['regret']:z.3f}" + (f" ±{reach:.3f}" if reach > 0 else "")
 
 
 def readable(summary: pd.DataFrame) -> pd.DataFrame:
@@ -59,6 +82,9 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
                 f"{a:z.3f} to {b:z.3f}" if a == a else "" for a, b in zip(summary["score_low"], summary["score_high"])
             ],
             f"lead over {summary['best_baseline'].iloc[0]}": [lead_of(row) for _, row in summary.iterrows()],
+            **{name.replace("_", " "): cells for name, cells in trade_offs.measure_columns(summary).items()},
+            "regret": [regret_of(row) for _, row in summary.iterrows()],
+            "played with": summary.get("played_with", pd.Series()),
             "cost": summary["cost"].map(money.format),
             "without the levy": without_levy.map(money.format, na_action="ignore"),
             "tonnes emitted": tonnes.map("{:z,.1f}".format, na_action="ignore"),
@@ -90,7 +116,11 @@ def compact(summary: pd.DataFrame) -> pd.DataFrame:
             for row in rows
         ]
     leads = [lead_of(row) and within(row, "lead", "+z.3f" if has_scores else "+z,.0f") for row in rows]
-    if any(leads):
+    for name, cells in trade_offs.measure_columns(summary).items():
+        table[name.replace("_", "\n", 1).replace("_", " ")] = cells
+    if "regret" in summary:
+        table["regret"] = [regret_of(row) for row in rows]
+    elif any(leads):
         table[f"lead over\n{summary['best_baseline'].iloc[0]}"] = leads
     return table.rename(
         columns={
@@ -108,13 +138,18 @@ def caveats(board: Scoreboard) -> list[str]:
     if not board.has_oracle:
         notes.append(f"{board.task.why_no_oracle} Leads are in money.")
     elif not board.can_save:
-        notes.append(NO_LOAD if board.has_no_load else NOTHING_TO_SAVE)
+        notes.append(NO_LOAD if board.has_no_load else LIMIT_COSTS_MORE if board.limits else NOTHING_TO_SAVE)
     if not board.has_intervals:
         notes.append(TOO_LITTLE_DATA)
     if trace.generated:
         everything = set(trace.generated) >= set(trace.columns)
         subject = "The data is" if everything else f"These columns ({', '.join(trace.generated)}) are"
         notes.append(f"{subject} generated, not recorded. Pass --set env.traces=FILE to use your own.")
+    if OPTIMUM in board.runs and has_known_optimum(board.task):
+        notes.append(f"{OPTIMUM} is the best policy that does not see the future. A regret is its lead over another.")
+    for name, [played, *_] in board.runs.items():
+        if chosen := played.facts.get("chosen"):
+            notes.append(f"{name} is {chosen}, which cost less on the validation split than {name}'s own recipe.")
     if board.has_oracle and board.runs["oracle"][0].facts.get("is_bound"):
         notes.append(
             "Here the oracle is only a lower bound on cost, so a score of 1 may be out of reach even in hindsight."
@@ -125,7 +160,7 @@ def caveats(board: Scoreboard) -> list[str]:
                 f"The forecast of {name} is made from the future: it is the true values with noise, which reaches "
                 f"{how.error:.0%} of their level {how.ahead_hours:g} hours ahead. A real forecast errs in other ways."
             )
-    notes += [*board.task.caveats(), *wear.remarks(board)]
+    notes += [*trade_offs.remarks(board), *board.task.caveats(), *wear.remarks(board)]
     if board.task.billing:
         notes += tariff.remarks(board, board.task.billing)
     if board.task.system_peaks:
@@ -141,14 +176,16 @@ def caveats(board: Scoreboard) -> list[str]:
 def verdict(drawing: Drawing) -> str:
     """Whether the first policy's lead is real: over the best baseline, or over the runner-up if it is that baseline."""
     board, first = drawing.board, drawing.ranked[0]
-    others = [*drawing.ranked[1:], "idle"]
+    others = [name for name in [*drawing.ranked[1:], "idle"] if not board.excess(name)]
+    if not others or board.excess(board.best_baseline):
+        return "No baseline that it could be set against kept the limit."
     if not board.has_intervals:
         return "There is too little data to say whether its lead is real."
     if not board.has_a_real_baseline:
         return "No baseline such as mpc ran, so there is no lead to claim."
     if tied := [name for name in others if board.lead(first, name).is_tie]:
         lead = board.lead(first, tied[0])
-        sentence = f"It is a tie with {' and '.join(tied)}: its lead over {tied[0]}"
+        sentence = f"It is a tie with {', '.join(tied)}: its lead over {tied[0]}"
     else:
         rival = others[0] if first == board.best_baseline else board.best_baseline
         lead = board.lead(first, rival)
@@ -168,6 +205,8 @@ def headline(drawing: Drawing, shown: pd.DataFrame, agents: Mapping[str, str]) -
     if not (drawing.ranked and drawing.board.can_save):
         return hindsight
     name = drawing.ranked[0]
+    if drawing.board.excess(name):
+        return f"No policy kept the limit. {hindsight}"
     subject = f"{name}, {agents[name]}," if name in agents else name
     days = len(drawing.times) / drawing.task.steps_a_day
     figures = f"{shown.loc[name, 'saving']} in {days:,.0f} days, a score of {shown.loc[name, 'score']}"
@@ -175,6 +214,7 @@ def headline(drawing: Drawing, shown: pd.DataFrame, agents: Mapping[str, str]) -
         figures += f", before wear that would cost {shown.loc[name, 'unpriced wear']} with LFP cells"
     if drawing.summary.loc[name, "saving"] <= 0:
         return f"No policy beat doing nothing. {subject} came closest: {figures}. {hindsight}"
+    subject = f"Of the feasible policies, {subject}" if drawing.board.limits else subject
     return f"{subject} saved the most: {figures}. {verdict(drawing)} {hindsight}"
 
 
@@ -195,6 +235,7 @@ def fitted_settings(board: Scoreboard) -> pd.DataFrame:
 
 
 def charts(drawing: Drawing) -> Iterator[Chart]:
+    yield from trade_offs.charts(drawing)
     yield from common_charts(drawing)
     if drawing.task.billing:
         yield from tariff.figures(drawing, drawing.task.billing)

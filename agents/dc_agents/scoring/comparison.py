@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from dc_agents.scoring.entries import check_spaces, is_pair, policy_and_wrappers, sees_the_bare_env
+from dc_agents.scoring.fronts import check_front, front_table, point_of, swept_points
 from dc_agents.scoring.play import Played, as_policy, play
-from dc_agents.scoring.scoreboard import NO_LOAD, NOTHING_TO_SAVE, Scoreboard
+from dc_agents.scoring.scoreboard import NO_LOAD, NOTHING_TO_SAVE, OPTIMUM, Scoreboard, has_known_optimum
 from dc_agents.scoring.site_scores import SiteScores
 from dc_agents.scoring.trials import check_costs_are_the_envs
 from dc_agents.scoring.wrappers import Wrappers
@@ -19,7 +20,7 @@ from dc_envs.core.config import Split
 from dc_envs.core.records import Array
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
-from dc_envs.sites.sites import Sites
+from dc_envs.sites.sites import Sites, one_site
 
 
 def _in_form_of(task: AnyTask, name: str, own: AnyTask) -> AnyTask:
@@ -38,17 +39,28 @@ def _in_form_of(task: AnyTask, name: str, own: AnyTask) -> AnyTask:
     return task
 
 
+def _form_keywords(task: AnyTask) -> str:
+    """Name the keywords by which a -v1 task gives more than its short observation, or takes orders."""
+    is_full, is_direct = (
+        getattr(task.config, "observation", "") == "full",
+        getattr(task.config, "direct_control", False),
+    )
+    return " and ".join(['observation="full"'] * is_full + ["direct_control"] * is_direct)
+
+
 def play_entry(task: AnyTask, windows: Array, name: str, entry: Any, given: Wrappers) -> Played:
     policy, wrappers = policy_and_wrappers(name, entry, given)
     if sees_the_bare_env(policy):
         return play(task, as_policy(task, name, policy), windows)
-    task = _in_form_of(task, name, wrappers.task)
-    policy = as_policy(task, name, policy, wrappers)
+    own_form = _in_form_of(task, name, wrappers.task)
+    policy = as_policy(own_form, name, policy, wrappers)
     check_spaces(name, policy, wrappers)
-    return play(task, policy, windows, wrappers)
+    played = play(own_form, policy, windows, wrappers)
+    played.facts["played_with"] = _form_keywords(own_form)
+    return played
 
 
-def _scoreboard(task: AnyTask, policies: Mapping[str, Any], wrappers: Wrappers) -> Scoreboard:
+def _scored_windows(task: AnyTask) -> Array:
     is_asked_for = "split" in task.config.model_fields_set
     split: Split = task.config.split if is_asked_for else "test"
     if not (is_asked_for or task.splits["test"]) and task.splits["validation"]:  # a benchmark holds the test rows out
@@ -61,23 +73,37 @@ def _scoreboard(task: AnyTask, policies: Mapping[str, Any], wrappers: Wrappers) 
         warnings.warn(
             f"The env was made with split={split!r}, so these are the scores of {first:%Y-%m-%d} to {last:%Y-%m-%d}: "
             "rows that policies may have been fitted or chosen on. Leave `split` out to score the test rows.",
-            stacklevel=3,
+            stacklevel=4,
         )
+    return windows
+
+
+def _seeds_of(entry: Any) -> list[Any]:
+    return list(entry) if isinstance(entry, list | tuple) and not is_pair(entry) else [entry]
+
+
+def _check_names(task: AnyTask, policies: Mapping[str, Any]) -> None:
     for name in policies.keys() & {"idle", "oracle"}:
         if policies[name] != name and type(untranslated(policies[name])) is not type(build(name, task)):
             raise InputError(f"{name!r} names one end of the score. Give your policy another name.")
+
+
+def _scoreboard(task: AnyTask, policies: Mapping[str, Any], wrappers: Wrappers) -> Scoreboard:
+    windows = _scored_windows(task)
+    _check_names(task, policies)
     always = ["idle"]
     if not task.why_no_oracle:
         always.append("oracle")
     if task.splits["train"]:
         always.append("constant")
+    if task.config.version and has_known_optimum(task):
+        always.append(OPTIMUM)
     if task.why_no_oracle:
         warnings.warn(f"{task.why_no_oracle} Leads are in money.", stacklevel=3)
         policies = {name: entry for name, entry in policies.items() if name != "oracle"}
     runs = {}
     for name, entry in (dict(zip(always, always)) | dict(policies)).items():
-        seeds = entry if isinstance(entry, list | tuple) and not is_pair(entry) else [entry]
-        runs[name] = [play_entry(task, windows, name, seed, wrappers) for seed in seeds]
+        runs[name] = [play_entry(task, windows, name, seed, wrappers) for seed in _seeds_of(entry)]
     return Scoreboard(task, windows, runs)
 
 
@@ -92,6 +118,18 @@ def _compare_by_site(sites: Sites, policies: Mapping[str, Any], wrappers: Wrappe
     return scores.summary().set_index(["site", "policy"], drop=False).rename_axis([None, None])
 
 
+def _wrappers_of(env: Any, policies: object, user: str) -> Wrappers:
+    if not (hasattr(env, "step") and hasattr(env, "reset")):
+        raise InputError(
+            f"{user} takes one env, as from gym.make, and got a {type(env).__name__}. Call it for each env."
+        )
+    wrappers = Wrappers(env)
+    check_costs_are_the_envs(wrappers)
+    if not isinstance(policies, Mapping):
+        raise InputError(f'Give the policies by name, as in {user}(env, {{"mpc": "mpc"}}).')
+    return wrappers
+
+
 def compare(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
     """Score `policies`, with `idle`, `constant` and `oracle`, over the test split or the split that `env` was given.
 
@@ -104,21 +142,35 @@ def compare(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
     Models and functions play through frozen copies of the wrappers of `env`, or of their own env if they are given as
     `(policy, its_env)`. Baselines and agents from `train` see the bare env.
     """
-    if not (hasattr(env, "step") and hasattr(env, "reset")):
-        raise InputError(
-            f"compare takes one env, as from gym.make, and got a {type(env).__name__}. Call it for each env."
-        )
-    wrappers = Wrappers(env)
-    check_costs_are_the_envs(wrappers)
-    if not isinstance(policies, Mapping):
-        raise InputError('Give the policies by name, as in compare(env, {"mpc": "mpc"}).')
+    wrappers = _wrappers_of(env, policies, "compare")
     if wrappers.sites:
         return _compare_by_site(wrappers.sites, policies, wrappers)
     board = _scoreboard(wrappers.task, policies, wrappers)
     if board.has_no_load:
         warnings.warn(NO_LOAD, stacklevel=2)
-    elif board.has_oracle and not board.can_save:
+    elif board.has_oracle and not (board.can_save or board.limits):
         raise InputError(" ".join([*board.doubts(), NOTHING_TO_SAVE]))
     for doubt in board.doubts():
         warnings.warn(doubt, stacklevel=2)
     return board.summary().set_index("policy", drop=False).rename_axis(None)
+
+
+def front(env: Any, policies: Mapping[str, Any]) -> pd.DataFrame:
+    """Trace the trade-off between the `objectives` of `env`, over the episodes that `compare` would play.
+
+    A baseline's name is swept over prices on the measures, and so is `oracle`. Any other policy is one point, and a list of
+    them has a point each. Returns a row for each policy and point, with a column for each objective; lower is better in all.
+    `attrs["hypervolume"]` has each policy's hypervolume as a share of hindsight's. It needs the `fronts` extra."""
+    wrappers = _wrappers_of(env, policies, "front")
+    task = one_site(wrappers.sites or wrappers.task, "front")
+    check_front(task)
+    windows = _scored_windows(task)
+    _check_names(task, policies)
+    always = {"idle": "idle"} | ({} if task.why_no_oracle else {"oracle": "oracle"})
+    points = {}
+    for name, entry in (dict(policies) | always).items():
+        swept = swept_points(task, windows, entry, {}) if isinstance(entry, str) else []
+        points[name] = swept or [
+            point_of(task, play_entry(task, windows, name, each, wrappers)) for each in _seeds_of(entry)
+        ]
+    return front_table(task, points)

@@ -23,6 +23,7 @@ from dc_baselines.translation import NO_ROWS, for_env, form_for
 from dc_envs.core.records import Array
 from dc_envs.core.spaces import choices
 from dc_envs.errors import InputError, require
+from dc_envs.safe import with_five_values
 from dc_envs.sites.sites import one_site
 from dc_envs.unwrap import batch_of, batches_of
 
@@ -41,6 +42,24 @@ class _Translated:
     ) -> tuple[Array, Any]:
         actions, state = self.policy.predict(observation, state, episode_start, deterministic)
         return self.env_actions[actions], state
+
+
+class _Noisy:
+    """A policy with Gaussian noise on its actions. A discrete action is drawn anew, with that chance."""
+
+    def __init__(self, policy: Predictor, space: gym.Space[Any], noise: float, rng: np.random.Generator) -> None:
+        self.policy, self.space, self.noise, self.rng = policy, space, noise, rng
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, Any]:
+        actions, state = self.policy.predict(observation, state, episode_start, deterministic)
+        space: Any = self.space
+        if isinstance(space, gym.spaces.Discrete):
+            drawn = self.rng.integers(space.n, size=np.shape(actions))
+            return np.where(self.rng.random(np.shape(actions)) < self.noise, drawn, actions), state
+        noisy = actions + self.noise * (space.high - space.low) / 2 * self.rng.standard_normal(np.shape(actions))
+        return noisy.clip(space.low, space.high).astype(space.dtype), state
 
 
 class _Normalised:
@@ -158,11 +177,42 @@ def _buffer(minari: Any, env: gym.Env[Any, Any], steps: list[Transition], number
     )
 
 
-def record_dataset(env: Any, policy: Any, dataset_id: str, episodes: int = 10, seed: int = 0) -> Any:
+def _mixture(policy: Any) -> list[tuple[Any, float]]:
+    """Return each policy with its share of the episodes."""
+    if not isinstance(policy, Mapping):
+        return [(policy, 1.0)]
+    shares = list(policy.values())
+    if not all(isinstance(share, Real) and 0 <= share < np.inf for share in shares) or not sum(shares):
+        raise InputError('A mixture gives each policy its share of the episodes, as in {"mpc": 0.5, "random": 0.5}.')
+    return [(each, share / sum(shares)) for each, share in policy.items()]
+
+
+def _turns(shares: list[float], episodes: int) -> list[int]:
+    """Give each episode to the policy that is furthest behind its share."""
+    counts, turns = np.zeros(len(shares)), []
+    for played in range(1, episodes + 1):
+        turns.append(int(np.argmax(played * np.array(shares) - counts)))
+        counts[turns[-1]] += 1
+    return turns
+
+
+def _name_of(policy: Any) -> str:
+    return policy if isinstance(policy, str) else type(policy[0] if is_pair(policy) else policy).__name__
+
+
+def record_dataset(
+    env: Any, policy: Any, dataset_id: str, episodes: int = 10, seed: int = 0, noise: float = 0.0
+) -> Any:
     """Play `policy`, which is anything that `compare` takes, and store its episodes in Minari's local folder.
+
+    A mapping such as `{"mpc": 0.5, "random": 0.5}` shares the episodes among policies. `noise` is the deviation of Gaussian
+    noise on each entry of the action, which spans -1 to 1. The noisy action is played and stored.
 
     Episode k is reset with `seed + k`, and keeps each step's `info`. For `minari.get_normalized_score`, 0 is the mean
     return of `idle` on the first hundred of them, and 1 that of `oracle`. Returns the Minari dataset."""
+    env, mixture = with_five_values(env), _mixture(policy)
+    if not isinstance(noise, Real) or not 0 <= noise <= 10:
+        raise InputError(f"noise must be a number from 0 to 10, such as 0.2; got {noise!r}.")
     minari, wrappers = require("minari", "minari"), Wrappers(env)
     if not re.fullmatch(DATASET_ID, str(dataset_id)):
         raise InputError(f"The dataset id {dataset_id!r} needs a name and a version, as in storage/mpc-v0.")
@@ -173,10 +223,25 @@ def record_dataset(env: Any, policy: Any, dataset_id: str, episodes: int = 10, s
         raise InputError(f"The dataset {dataset_id!r} exists already. Choose another id, or delete it with minari.")
 
     check_costs_are_the_envs(wrappers)
-    name = policy if isinstance(policy, str) else type(policy[0] if is_pair(policy) else policy).__name__
-    policy = _in_actions_of(env, name, _as_compare_plays(env, name, policy, wrappers))
+    if wrappers.task.config.objectives and "LinearReward" not in wrappers.names:
+        raise InputError(
+            "Minari stores one reward a step. Drop `objectives`, or weigh them with MO-Gymnasium's LinearReward."
+        )
+    names, shares = [_name_of(each) for each, _ in mixture], [share for _, share in mixture]
+    players = [
+        _in_actions_of(env, name, _as_compare_plays(env, name, each, wrappers))
+        for name, (each, _) in zip(names, mixture)
+    ]
+    if noise:
+        rng = np.random.default_rng(seed)
+        players = [_Noisy(player, env.action_space, noise, rng) for player in players]
+    name = names[0] if len(names) == 1 else " + ".join(f"{share:.3g} {name}" for name, share in zip(names, shares))
+    name += f", with noise {noise:g}" if noise else ""
     with wrappers.frozen():
-        buffers = [_buffer(minari, env, list(episode(env, policy, seed + k)), k, seed + k) for k in range(episodes)]
+        buffers = [
+            _buffer(minari, env, list(episode(env, players[turn], seed + k)), k, seed + k)
+            for k, turn in enumerate(_turns(shares, episodes))
+        ]
         references = _reference_scores(env, wrappers, range(seed, seed + min(episodes, MOST_REFERENCE_EPISODES)))
     try:  # an env that was made from a DataFrame cannot be described in the dataset, so only its spaces are
         json.dumps(env.spec.kwargs)  # type: ignore[union-attr]

@@ -11,9 +11,11 @@ import numpy as np
 
 from dc_agents.scoring.wrappers import Wrappers, rows_of
 from dc_baselines.hindsight import Oracle
+from dc_baselines.lagrangian import constrained_bound
 from dc_baselines.policy import Policy
+from dc_baselines.pricing import Priced
 from dc_baselines.registry import build, is_built_in
-from dc_baselines.rollout import Predictor, episode_costs, rollout
+from dc_baselines.rollout import Predictor, rollout, totals_of
 from dc_baselines.translation import NO_ROWS, form_for, untranslated
 from dc_envs.core.batch import NOT_FINITE, Batch
 from dc_envs.core.kernel import BAD_ACTION
@@ -185,7 +187,8 @@ def play(task: AnyTask, policy: Predictor, windows: Array, wrappers: Wrappers | 
     task = form_for(policy, task.exact, windows)
     if isinstance(policy, Oracle):
         oracle = policy if policy.task is task else type(policy)(task)
-        outs, is_bound = oracle.play(windows)
+        is_limited = bool(task.config.constraints)
+        outs, is_bound = constrained_bound(type(oracle), task, windows) if is_limited else oracle.play(windows)
         is_bound = is_bound or task.spaces.choices is not None
         return Played(outs, {"is_bound": is_bound and not oracle.is_no_optimum, "is_no_optimum": oracle.is_no_optimum})
     if wrappers:
@@ -194,7 +197,8 @@ def play(task: AnyTask, policy: Predictor, windows: Array, wrappers: Wrappers | 
         return Played(policy.rollout(task, windows))
     takes_fields = task.config.dict_observation and not isinstance(policy, Policy)
     outs = rollout(task, OnFields(task, policy) if takes_fields else policy, windows)
-    return Played(outs, {**blind_spots(task, policy), "is_baseline": is_built_in(type(policy))})
+    rule = policy.inner if isinstance(policy, Priced) else policy
+    return Played(outs, {**blind_spots(task, rule), "is_baseline": is_built_in(type(rule))})
 
 
 def validation_sites(task: AnyTask | Sites) -> list[AnyTask]:
@@ -202,19 +206,35 @@ def validation_sites(task: AnyTask | Sites) -> list[AnyTask]:
     return task.past.some(MOST_VALIDATION_SITES) if isinstance(task, Sites) else [task.past]
 
 
-def validation_cost(task: AnyTask | Sites, policy: Predictor) -> float:
-    """What a policy costs on the validation split, by which checkpoints and hyperparameters are chosen."""
-    cost = 0.0
+class Validated(NamedTuple):
+    """How a policy does on the validation split."""
+
+    cost: float
+    with_penalties: float  # for passing a limit. Checkpoints, hyperparameters and `best` are chosen by it
+    constraint_costs: Array  # as a mean over the steps
+
+
+def validate(task: AnyTask | Sites, policy: Predictor) -> Validated:
+    by_site = []
     for site in validation_sites(task):
         windows = site.timeline.weeks("validation")
-        cost += episode_costs(rollout(form_for(policy, site.exact, windows), policy, windows)).sum()
-    return float(cost)
+        totals = totals_of(form_for(policy, site.exact, windows), policy, windows)
+        beyond = totals.excess(site) * totals.bases.sum(axis=0) / np.diff(windows).sum()
+        scales = site.direct.measure_tables.rules["scale"][: len(beyond)] if len(beyond) else 1.0
+        by_site.append((totals.cost.sum(), totals.with_penalties(site)[0], beyond / scales))
+    costs, with_penalties, constraint_costs = zip(*by_site)
+    return Validated(float(sum(costs)), float(sum(with_penalties)), np.mean(constraint_costs, axis=0))
+
+
+def validation_cost(task: AnyTask | Sites, policy: Predictor) -> float:
+    """What a policy costs on the validation split, with a penalty if it passes a limit there."""
+    return validate(task, policy).with_penalties
 
 
 class Transition(NamedTuple):
     observation: Any
     action: Any
-    reward: float
+    reward: Any  # a number, or an array with `objectives`
     terminated: bool
     truncated: bool
     info: dict[str, Any]
@@ -233,6 +253,7 @@ def episode(
             rows_of(observation, None), state=state, episode_start=np.array([first]), deterministic=True
         )
         following, reward, terminated, truncated, info = env.step(actions[0])
-        yield Transition(observation, actions[0], float(reward), terminated, truncated, info, following)
+        reward = reward if np.ndim(reward) else float(reward)
+        yield Transition(observation, actions[0], reward, terminated, truncated, info, following)
         observation = following
         first, over = False, terminated or truncated

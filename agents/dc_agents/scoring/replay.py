@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from dc_envs.core.batch import Batch
 from dc_envs.core.env import decode
 from dc_envs.core.records import Array
+from dc_envs.core.spaces import VectorRewards
 from dc_envs.problems.task import AnyTask
 
 
@@ -23,7 +24,7 @@ class Tampered(Exception):
     """A wrapper changed what scores are made of. The argument says what."""
 
 
-class Replay:
+class Replay(VectorRewards):
     """A replay of fixed episodes, `size` episodes at a time."""
 
     def __init__(self, task: AnyTask, size: int) -> None:
@@ -72,11 +73,11 @@ class ReplayEnv(Replay, gym.Env[Any, Any]):
         super().reset(seed=seed)
         return self.task.spaces.shown(self.first()[0]), {}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         obs, rewards, info = self.advance([action])
         return (
             self.task.spaces.shown(obs[0]),
-            float(rewards[0]),
+            rewards[0] if self.config.objectives else float(rewards[0]),
             False,
             False,
             {name: values[0] for name, values in info.items()},

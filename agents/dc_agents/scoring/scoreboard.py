@@ -14,11 +14,14 @@ from dc_agents.scoring.reach import doubts_about_reach
 from dc_baselines.rollout import episode_costs
 from dc_envs.core.fields import COST, SETTLEMENT
 from dc_envs.core.records import Array
+from dc_envs.data.markov import SIGNALS
 from dc_envs.errors import listing
 from dc_envs.parts.meter.coincident import NONE
+from dc_envs.problems.storage.task import StorageTask
 from dc_envs.problems.task import AnyTask
 
 FEWEST_WEEKS = 6
+ROUNDING = 1e-9
 YARDSTICKS = ("idle", "oracle", "constant", "random")  # they are no controllers, and to lead them says little
 TOO_LITTLE_DATA = (
     "The test has under three days or billing periods. That is too little for an interval, so no lead is claimed."
@@ -28,6 +31,18 @@ NOTHING_TO_SAVE = (
     "Nothing can be saved in this set-up: even hindsight costs as much as doing nothing, so scores are undefined. "
     "Check that there is demand or export, a battery or other freedom, and a price that varies."
 )
+
+
+OPTIMUM = "value_iteration"
+
+
+def has_known_optimum(task: AnyTask) -> bool:
+    """Tell whether value iteration is exact: a plain battery, billed by the step, on a sample of a Markov model."""
+    site = task.direct
+    if not isinstance(site, StorageTask) or site.trace.markov is None:
+        return False
+    has_other_signals = site.trace.columns.keys() - set(SIGNALS) or site.config.meter_delay_steps
+    return site.has_a_plain_battery and not (site.billing or has_other_signals or site.config.observe)
 
 
 class Scoreboard:
@@ -48,6 +63,8 @@ class Scoreboard:
         )  # then only the settling of stored energy tells policies apart
         self.can_save = not self.has_no_load and self.possible > 1e-9 * max(abs(self.idle_cost), 1)
         self.blocks, self.block_starts = self._blocks()
+        self.limits: dict[str, float] = task.config.constraints
+        self._shares: dict[str, dict[str, Estimate]] = {}
 
     def _blocks(self) -> tuple[str, Array]:
         """The spans of time that intervals rest on, and each one's first step."""
@@ -95,18 +112,44 @@ class Scoreboard:
     def score(self, name: str) -> Estimate:
         return share_of(self.savings("oracle")[0], self.savings(name)) if self.can_save else Estimate(np.nan)
 
+    def shares(self, name: str) -> dict[str, Estimate]:
+        """Estimate a policy's measures, each as a share of its base, for those that constraints and objectives name."""
+        if name not in self._shares:
+            infos = [self.info(name, seed) for seed in range(len(self.runs[name]))]
+            self._shares[name] = {}
+            for k, measure in enumerate(self.task.config.measured):
+                amounts, bases = (
+                    np.add.reduceat(np.array([info[field][:, k] for info in infos]), self.block_starts, axis=1)
+                    for field in ("measure_amounts", "measure_bases")
+                )
+                self._shares[name][measure] = share_of(bases.mean(axis=0) + 1e-30, amounts)
+        return self._shares[name]
+
+    def excess(self, name: str) -> float:
+        """Return by how much a policy passes the limits, added up. It is feasible if that is 0."""
+        if name == "oracle":
+            return 0.0
+        return sum(
+            max(self.shares(name)[measure].mean - limit - ROUNDING, 0.0) for measure, limit in self.limits.items()
+        )
+
     @property
     def has_intervals(self) -> bool:
         return len(self.block_starts) >= FEWEST_BLOCKS
 
     @cached_property
     def best_baseline(self) -> str:
-        """The cheapest of the built-in policies that were played, the oracle aside."""
+        """The cheapest of the built-in policies that were played, the oracle aside. If none is feasible, the nearest."""
         baselines = [name for name, runs in self.runs.items() if all(run.facts.get("is_baseline") for run in runs)]
-        return min(["idle", *(name for name in baselines if name != "oracle")], key=self.cost)
+        return min(
+            ["idle", *(name for name in baselines if name != "oracle")],
+            key=lambda name: (self.excess(name), self.cost(name)),
+        )
 
     @property
     def has_a_real_baseline(self) -> bool:
+        if self.excess(self.best_baseline):
+            return False
         return any(name not in YARDSTICKS and runs[0].facts.get("is_baseline") for name, runs in self.runs.items())
 
     def doubts(self) -> list[str]:
@@ -119,7 +162,9 @@ class Scoreboard:
             )
         elif self.has_oracle:
             least = self.cost("oracle") - 1e-3 * abs(self.possible) - 1e-7 * abs(self.idle_cost)
-            if winners := [name for name in self.runs if self.step_costs(name).sum(axis=1).min() < least]:
+            cheapest = np.mean if self.limits else np.min  # a limit holds for the mean over the seeds
+            feasible = [name for name in self.runs if not self.excess(name)]
+            if winners := [name for name in feasible if cheapest(self.step_costs(name).sum(axis=1)) < least]:
                 doubts.append(
                     f"The oracle was beaten, by {listing(winners)}, so no score here can be trusted. A part's `plan` "
                     "forbids something that its `step` allows: try it with dc_envs.check_part."
@@ -141,10 +186,10 @@ class Scoreboard:
         """Estimate one policy's lead over another.
 
         Both meet the same blocks, so this interval is far narrower than either score's own."""
-        if self.has_oracle and not self.can_save:
+        if self.has_oracle and not (self.can_save or self.limits):
             return Estimate(np.nan)
         blocks = len(self.block_starts)
-        possible = self.savings("oracle")[0] if self.has_oracle else np.full(blocks, 1 / blocks)
+        possible = self.savings("oracle")[0] if self.can_save else np.full(blocks, 1 / blocks)
         return share_of(possible, self.savings(name), self.savings(over))
 
     def _row(self, name: str) -> dict[str, Any]:
@@ -154,23 +199,51 @@ class Scoreboard:
         score = self.score(name)
         by_seed = pd.DataFrame([self._measures(name, seed) for seed in range(len(runs))])
         is_bound = any(run.facts.get("is_bound", False) for run in runs)
-        lead = self.lead(name, self.best_baseline)
-        return {
-            "policy": name,
-            "cost": cost,
-            "score": saving / self.possible if self.can_save else np.nan,
-            "score_low": score.low,
-            "score_high": score.high,
-            "saving": saving,
-            "saving_percent": 100 * saving / abs(self.idle_cost) if self.idle_cost else np.nan,
-            "seeds": len(runs),
-            **(by_seed.mean() * (np.nan if is_bound else 1)).to_dict(),  # no policy that was played goes with a bound
-            "is_bound": is_bound,
-            "best_baseline": self.best_baseline,
-            "lead": lead.mean,
-            "lead_low": lead.low,
-            "lead_high": lead.high,
-        } | self._blindness(name)
+        lead = Estimate(np.nan) if self.excess(name) else self.lead(name, self.best_baseline)
+        return (
+            {
+                "policy": name,
+                "cost": cost,
+                "score": saving / self.possible if self.can_save else np.nan,
+                "score_low": score.low,
+                "score_high": score.high,
+                "saving": saving,
+                "saving_percent": 100 * saving / abs(self.idle_cost) if self.idle_cost else np.nan,
+                "seeds": len(runs),
+                **(
+                    by_seed.mean() * (np.nan if is_bound else 1)
+                ).to_dict(),  # no policy that was played goes with a bound
+                "is_bound": is_bound,
+                "best_baseline": self.best_baseline,
+                "lead": lead.mean,
+                "lead_low": lead.low,
+                "lead_high": lead.high,
+            }
+            | self._limits(name, is_bound)
+            | self._regret(name)
+            | self._blindness(name)
+            | self._form(name)
+        )
+
+    def _limits(self, name: str, is_bound: bool) -> dict[str, float | bool]:
+        columns: dict[str, float | bool] = {}
+        for measure, share in self.shares(name).items() if self.task.config.measured else ():
+            share = Estimate(np.nan) if is_bound else share
+            columns |= {measure: share.mean, f"{measure}_low": share.low, f"{measure}_high": share.high}
+        return columns | ({"feasible": not self.excess(name)} if self.limits else {})
+
+    def _regret(self, name: str) -> dict[str, float]:
+        """Where the best possible policy is known and was played, give its lead over this one."""
+        if OPTIMUM not in self.runs or not has_known_optimum(self.task):
+            return {}
+        regret = self.lead(OPTIMUM, name)
+        return {"regret": regret.mean, "regret_low": regret.low, "regret_high": regret.high}
+
+    def _form(self, name: str) -> dict[str, str]:
+        """If any policy had another form of -v1's observation or action, say which form this one had."""
+        if not any(runs[0].facts.get("played_with") for runs in self.runs.values()):
+            return {}
+        return {"played_with": self.runs[name][0].facts.get("played_with", "")}
 
     def _blindness(self, name: str) -> dict[str, bool]:
         facts = self.runs[name][0].facts
@@ -181,9 +254,11 @@ class Scoreboard:
         }
 
     def summary(self) -> pd.DataFrame:
-        """A row a policy, best first."""
-        table = pd.DataFrame([self._row(name) for name in self.runs])
-        return table.sort_values("cost", kind="stable", ignore_index=True)
+        """A row a policy, best first. Those that are not feasible come last."""
+        table = pd.DataFrame([self._row(name) for name in self.runs]).sort_values("cost", kind="stable")
+        if self.limits:
+            table = table.sort_values("feasible", ascending=False, kind="stable")
+        return table.reset_index(drop=True)
 
     def episodes(self) -> pd.DataFrame:
         """A row for each policy, seed and episode."""

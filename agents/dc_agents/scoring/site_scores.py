@@ -25,6 +25,7 @@ class SiteScores:
         }
         self.scored = [board for board in boards.values() if board.can_save]
         self.has_a_real_baseline = all(board.has_a_real_baseline for board in boards.values())
+        self.limits = first.limits
         self.has_intervals = all(board.has_intervals for board in boards.values())
 
     def _shares(self, name: str) -> Array:
@@ -50,7 +51,11 @@ class SiteScores:
     @cached_property
     def best_baseline(self) -> str:
         names = [name for name, runs in self.runs.items() if runs[0].facts.get("is_baseline") and name != "oracle"]
-        return max(["idle", *names], key=lambda name: self.score(name).mean)
+        return max(["idle", *names], key=lambda name: (-self.excess(name), self.score(name).mean))
+
+    def excess(self, name: str) -> float:
+        """Add up by how much a policy passes the limits. To be feasible, it must keep them at every site."""
+        return sum(board.excess(name) for board in self.boards.values())
 
     def doubts(self) -> list[str]:
         doubts = [f"{site}: {doubt}" for site, board in self.boards.items() for doubt in board.doubts()]
@@ -67,12 +72,14 @@ class SiteScores:
         rows = []
         for name in self.runs:
             own, score, lead = by_site[by_site["policy"] == name], self.score(name), self.lead(name, self.best_baseline)
+            lead = Estimate(np.nan) if self.excess(name) else lead
             row = (
                 own.iloc[0].to_dict()
                 | own.select_dtypes(float).mean().to_dict()
                 | own.select_dtypes(bool).any().to_dict()
             )
             row |= {"site": MEAN, "score": score.mean, "score_low": score.low, "score_high": score.high}
+            row |= {"feasible": not self.excess(name)} if self.limits else {}
             rows.append(
                 row
                 | {"best_baseline": self.best_baseline, "lead": lead.mean, "lead_low": lead.low, "lead_high": lead.high}

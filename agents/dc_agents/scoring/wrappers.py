@@ -1,7 +1,7 @@
 """Play a policy through frozen copies of the wrappers around a user's env."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from functools import partial
@@ -18,14 +18,16 @@ from dc_envs.core.records import Array
 from dc_envs.core.vector import VectorEnv
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
+from dc_envs.safe import with_five_values
 from dc_envs.sites.sites import Sites, first_site
 from dc_envs.unwrap import check_stock, task_or_sites_of
 
 # The libraries' wrappers that only keep books, check or draw. Scores go by the env's own episodes, not by a time limit.
 BOOKKEEPING = frozenset(
     """Monitor VecMonitor RecordEpisodeStatistics OrderEnforcing PassiveEnvChecker TimeLimit Autoreset RecordVideo
-    VecVideoRecorder HumanRendering RenderCollection VecCheckNan VecReplicas""".split()
+    VecVideoRecorder HumanRendering RenderCollection VecCheckNan VecReplicas MORecordEpisodeStatistics""".split()
 )
+LIBRARIES = ("gymnasium.", "stable_baselines3.", "mo_gymnasium.")
 NORMALIZERS = {"VecNormalize", "NormalizeObservation"}
 LEARNING_SWITCHES = ("training", "update_running_mean")  # SB3's and Gymnasium's
 
@@ -45,11 +47,11 @@ def _layers(env: Any) -> list[Any]:
 
 def _matters(layer: Any) -> bool:
     kind = type(layer)
-    return not (kind.__name__ in BOOKKEEPING and kind.__module__.startswith(("gymnasium.", "stable_baselines3.")))
+    return not (kind.__name__ in BOOKKEEPING and kind.__module__.startswith(LIBRARIES))
 
 
 def is_from_a_library(kind: type) -> bool:
-    return kind.__module__.startswith(("gymnasium.", "stable_baselines3.", "dc_envs.", "dc_agents."))
+    return kind.__module__.startswith((*LIBRARIES, "dc_envs.", "dc_agents."))
 
 
 def _check_core(core: Any) -> None:
@@ -114,6 +116,11 @@ def _rewrapped(layers: list[Any], inner: Any, task: AnyTask) -> Any:
     return inner
 
 
+def _without_rewards(make: Callable[[], gym.Env[Any, Any]]) -> gym.Env[Any, Any]:
+    """Make an env for a library's vector of envs, which has no room for a vector of rewards. Scores need none."""
+    return gym.wrappers.TransformReward(make(), lambda _: 0.0)
+
+
 def rows_of(obs: Any, rows: Any) -> Any:
     """Index a batch of observations, which may be a mapping or a tuple of arrays."""
     if isinstance(obs, dict):
@@ -125,6 +132,7 @@ class Wrappers:
     """What a user has put around an env: around each single env, and around the vector of them."""
 
     def __init__(self, env: Any) -> None:
+        env = with_five_values(env)
         layers = _layers(env)
         if hasattr(layers[0], "step"):
             _check_core(layers[0])
@@ -202,6 +210,8 @@ class Wrappers:
         if any(map(_matters, self.single[1:])):
             replays = [ReplayEnv(task) for _ in range(size)]
             makers: list[Any] = [partial(_rewrapped, self.single, replay, self.task) for replay in replays]
+            if task.config.objectives:
+                makers = [partial(_without_rewards, make) for make in makers]
             core = DummyVecEnv(makers) if is_sb3 else gym.vector.SyncVectorEnv(makers)
         else:
             replays = [ReplayVecEnv(task, size) if is_sb3 else ReplayVectorEnv(task, size)]

@@ -93,6 +93,13 @@ DATASETS = {
     ),
     "llm_large": Dataset(("/m-large/",), recipes.language_service, SERVEGEN_CREDIT, ("ServeGen, Apache 2.0",)),
     "llm_small": Dataset(("/m-small/",), recipes.language_service, SERVEGEN_CREDIT, ("ServeGen, Apache 2.0",)),
+    "llm_small_texas": Dataset(
+        ("/m-small/", "ercot_rtm_", f"carbon_intensity/{TEXAS.code}/"),
+        recipes.language_service_in_texas,
+        f"{SERVEGEN_CREDIT} Prices by ERCOT, as collected in MickB74/price_settlements, and carbon by Electricity Maps, "
+        "as collected in HewlettPackard/sustain-cluster.",
+        ("ServeGen, Apache 2.0", "price_settlements states none"),
+    ),
     "azure_chat": Dataset(
         ("AzureLLMInferenceTrace",),
         recipes.chat_requests,

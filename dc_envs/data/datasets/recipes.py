@@ -116,7 +116,7 @@ def texas_grid(files: Files) -> pd.DataFrame:
     return pd.DataFrame(columns, MARKET_HOURS.tz_convert(TEXAS.zone))
 
 
-def texas_real_time(files: Files) -> pd.DataFrame:
+def _real_time_prices(files: Files) -> pd.Series:
     require("pyarrow", "files")
     columns = ["Interval Start", "Location", "SPP"]
     rows = pd.concat(pd.read_parquet(file, columns=columns) for file in matching(files, "ercot_rtm_"))
@@ -124,6 +124,12 @@ def texas_real_time(files: Files) -> pd.DataFrame:
     first = pd.Timestamp("2023-01-01", tz=TEXAS.zone).tz_convert("UTC")
     times = pd.date_range(first, MARKET_HOURS[-1] + pd.Timedelta(minutes=45), freq="15min")
     price = on_index(times, pd.Series(hub["SPP"].to_numpy(float), pd.to_datetime(hub["Interval Start"], utc=True)))
+    return pd.Series(price, times)
+
+
+def texas_real_time(files: Files) -> pd.DataFrame:
+    prices = _real_time_prices(files)
+    price, times = prices.to_numpy(), prices.index
     day_ahead = pd.Series(_prices(files, TEXAS), MARKET_HOURS)[times.floor("h")].to_numpy()
     return pd.DataFrame(
         {"price": price, "demand": STEADY_KW, "day_ahead_price": day_ahead}, times.tz_convert(TEXAS.zone)
@@ -163,10 +169,22 @@ def worldcup(files: Files) -> pd.DataFrame:
 
 def language_service(files: Files) -> pd.DataFrame:
     """Add up the clients' rates, in bins of ten minutes. The source has no dates, and an empty bin is a gap."""
-    clients = [pd.read_csv(file, header=None, usecols=[0, 1], index_col=0)[1] for file in files.values()]
+    clients = [pd.read_csv(file, header=None, usecols=[0, 1], index_col=0)[1] for file in matching(files, "ServeGen")]
     rates = pd.concat(clients).groupby(level=0).sum()
     times = pd.Timestamp("2024-07-01") + pd.to_timedelta(rates.index, "s")
     return pd.DataFrame({"arrivals_chat": rates.where(rates > 0).interpolate(limit_direction="both").to_numpy()}, times)
+
+
+def language_service_in_texas(files: Files) -> pd.DataFrame:
+    """Put a service's days on Texas's clock, beside its real-time prices and its carbon, in quarters of an hour and hours."""
+    rates = language_service(files)["arrivals_chat"].tz_localize(TEXAS.zone)
+    times = pd.date_range(rates.index[0], periods=2 * len(rates), freq="5min")
+    signals = {
+        "arrivals_chat": rates,
+        "price": _real_time_prices(files),
+        "carbon": pd.Series(_carbon(files, TEXAS), MARKET_HOURS),
+    }
+    return pd.DataFrame({name: values.reindex(times, method="ffill") for name, values in signals.items()})
 
 
 def chat_requests(files: Files) -> pd.DataFrame:

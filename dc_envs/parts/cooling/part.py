@@ -7,7 +7,8 @@ removed. A kWh of cold in the tank is worth the electricity that it has taken to
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypeVar
+from copy import copy
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from dc_envs.data.features import trailing_mean, with_history
 from dc_envs.data.trace import Trace
 from dc_envs.parts.ahead import Ahead
 from dc_envs.parts.cooling.plant import CoolingSettings
+from dc_envs.parts.future import Future
 from dc_envs.parts.part import Part, Steps
 
 Power = TypeVar("Power", Array, Linear)
@@ -54,12 +56,10 @@ class CoolingTables(NamedTuple):
 
 class Cooling(Part):
     def __init__(self, settings: CoolingSettings, trace: Trace) -> None:
-        self.settings = settings
+        self.settings, self.week = settings, 7 * trace.steps_a_day
         weather = {name: trace.need(name, f"{settings.plant}-cooled cooling needs") for name in settings.columns}
         plant = settings.performance(weather)
-        self.rows = Weather.table(
-            **plant._asdict(), usual_kw_per_kw=trailing_mean(plant.kw_per_kw, 7 * trace.steps_a_day)
-        )
+        self.rows = Weather.table(**plant._asdict(), usual_kw_per_kw=trailing_mean(plant.kw_per_kw, self.week))
         self.tank = Tank.table(
             capacity_kwh=settings.tank_kwh,
             first_kwh=settings.tank_kwh / 2,
@@ -93,6 +93,13 @@ class Cooling(Part):
     @property
     def tables(self) -> CoolingTables:
         return CoolingTables(self.tank, self.rows, self.fields.at)
+
+    def _imagining(self, future: Future) -> Self:
+        plant, imagined = self.settings.performance(future.columns), copy(self)
+        usual = future.trailing_mean(self.rows["kw_per_kw"], plant.kw_per_kw, self.week)
+        imagined.rows = cast(Table[Weather], future.table(self.rows, **plant._asdict(), usual_kw_per_kw=usual))
+        future.other_kw += self.resting_kw(future.get("demand"), plant.kw_per_kw)
+        return imagined
 
     def caveats(self) -> list[str]:
         note = (

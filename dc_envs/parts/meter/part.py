@@ -1,7 +1,10 @@
 """The meter as a part: the site's prices, its connection and its tariff, and what a controller sees of them."""
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self, cast
 
 import numpy as np
 
@@ -12,11 +15,12 @@ from dc_envs.data import features
 from dc_envs.data.own_columns import edges_ahead
 from dc_envs.data.trace import Trace
 from dc_envs.parts.ahead import Ahead
+from dc_envs.parts.future import Future
 from dc_envs.parts.horizon import Outlook
 from dc_envs.parts.meter import coincident
 from dc_envs.parts.meter.billing import Billing
 from dc_envs.parts.meter.calls import OUTAGE, lowest_ahead
-from dc_envs.parts.meter.charges import FLOOR, PEAKS, no_charges
+from dc_envs.parts.meter.charges import FLOOR, PEAKS, ChargeTables, no_charges
 from dc_envs.parts.meter.charges_program import add_charges
 from dc_envs.parts.meter.coincident import SystemPeaks, SystemRow
 from dc_envs.parts.meter.connection import NO_LIMIT, Connection, changing, connection_table
@@ -42,6 +46,8 @@ class Meter(Part):
 
     `power_scale` comes from the settings and not from the data, so that a trained agent carries over to other traces."""
 
+    charges: ChargeTables | None = None  # in place of its billing's, in an imagined future
+
     def __init__(
         self,
         config: MeterConfig,
@@ -53,7 +59,7 @@ class Meter(Part):
     ) -> None:
         self.config, self.trace, self.test = config, trace, test
         self.power_scale, self.days_ahead = power_scale, days_ahead
-        idle_kw = trace.get("demand") + other_kw - trace.get("solar")
+        self.idle_kw = idle_kw = trace.get("demand") + other_kw - trace.get("solar")
         self.billing = billing = self._billing(idle_kw)
 
         rule = config.coincident_peak
@@ -66,7 +72,9 @@ class Meter(Part):
 
         carbon = trace.need("carbon", "a carbon price needs") if config.carbon_price_per_tonne else trace.get("carbon")
         levy = carbon * config.carbon_price_per_tonne / 1000
-        buy, sell = self._prices()
+        if not (billing and billing.tariff.energy):
+            trace.need("price", "the bill needs, unless a tariff has energy rates")
+        buy, sell = self._prices(trace.get("price"), trace.columns, slice(None))
         self._connect(buy - sell)
         reference, spread = features.reference(buy + levy, trace)
         self.signals = Signals.table(
@@ -126,16 +134,12 @@ class Meter(Part):
             return Billing(flat_charge(config.demand_charge_per_kw), self.trace, config.billing_period, idle_kw)
         return None
 
-    def _prices(self) -> tuple[Array, Array]:
+    def _prices(self, market: Array, columns: Mapping[str, Array], rows: slice) -> tuple[Array, Array]:
         """Return the prices per MWh, for buying and for selling: the market's price with the tariff's rates on top."""
-        trace, billing = self.trace, self.billing
-        if billing and billing.tariff.energy:
-            market = trace.get("price")
-        else:
-            market = trace.need("price", "the bill needs, unless a tariff has energy rates")
-        buy = market + 1000 * billing.energy_rate if billing else market
-        sell = market + 1000 * billing.export_rate if billing else market
-        return buy, trace.columns.get("export_price", sell)
+        billing = self.billing
+        buy = market + 1000 * billing.energy_rate[rows] if billing else market
+        sell = market + 1000 * billing.export_rate[rows] if billing else market
+        return buy, columns.get("export_price", sell)
 
     def _connect(self, export_discount: Array) -> None:
         config, columns = self.config, self.trace.columns
@@ -216,9 +220,34 @@ class Meter(Part):
 
     @property
     def tables(self) -> MeterTables:
-        charges = self.billing.meter if self.billing else no_charges()
+        charges = self.charges or (self.billing.meter if self.billing else no_charges())
         system = self.system_peaks.rows if self.system_peaks else SystemRow.zeros(0)
         return MeterTables(self.connections, self.signals, charges, system, self.fields.at)
+
+    def _imagining(self, future: Future) -> Self:
+        config, day, imagined = self.config, self.trace.steps_a_day, copy(self)
+        buy, sell = self._prices(future.get("price"), future.columns, slice(future.row, future.row + future.steps))
+        levy = future.get("carbon") * config.carbon_price_per_tonne / 1000
+        idle_kw = future.get("demand") + future.other_kw - future.get("solar")
+        drawn_kw = self.idle_kw[: max(future.row, 1)].clip(0)
+        signals = future.table(
+            self.signals,
+            price=buy + levy,
+            levy=levy,
+            **{name: future.get(name) for name in ("demand", "solar", "carbon")},
+            reference=future.trailing_mean(self.signals["price"], buy + levy, 7 * day),
+            hours=self.trace.step_hours,
+            mean_draw=future.trailing_mean(drawn_kw, idle_kw.clip(0), day, config.meter_delay_steps),
+            reward_scale=1.0,
+            power_scale=self.power_scale,
+        )
+        imagined.signals = cast(Table[Signals], signals)
+        if self.sells_at_own_price:
+            discount = future.table(self.connections, export_discount=buy - sell)["export_discount"]
+            imagined.connections = changing(self.rated, NO_LIMIT, discount)
+        if self.billing:
+            imagined.charges = self.billing.meter._replace(rows=future.from_calendar(self.billing.meter.rows))  # type: ignore[arg-type]
+        return imagined
 
     def caveats(self) -> list[str]:
         notes = self.system_peaks.caveats() if self.system_peaks else []

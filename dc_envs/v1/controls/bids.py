@@ -111,6 +111,7 @@ class StoreControl(PartControl):
     """The control of a store, whose entry is a bid and whose first field is its `quote`."""
 
     action = "bid"
+    bold_range = 1 / USUAL_GAIN
 
     def __init__(self, part: Part, task: AnyMeteredTask, rows: SiteRows) -> None:
         super().__init__(part, task, rows)

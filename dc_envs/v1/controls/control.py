@@ -24,6 +24,8 @@ ROUNDING = 1e-9
 class Control:
     """Some entries of the action and some fields of the observation. This class hands its entries on as orders."""
 
+    bold_range: ClassVar[float] = 1.0  # how many times `bold` widens its entries
+
     def __init__(self, orders: Sequence[int], fields: Fields | None = None) -> None:
         self.orders = list(orders)  # its entries of -v0's action
         self.hands_on = fields is None  # whether its entries are its orders

@@ -151,6 +151,7 @@ class DrawControl(PartControl):
 
     steps = ControlSteps(_to_orders, _add_worth, _observe)
     action = "hold"
+    bold_range = BOLD_REACH / REACH
     observed = state_fields(paid_draw=0)
 
     def __init__(self, meter: Meter, task: AnyMeteredTask, rows: SiteRows) -> None:

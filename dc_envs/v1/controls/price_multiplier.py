@@ -4,7 +4,7 @@ The part acts as far as pays at the multiplied price. In a call there are two pr
 and the ordinary one for any beyond.
 """
 
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,7 +72,6 @@ class MultiplierControl(PartControl):
     """The control of a part that acts on a multiplied price. Where the price does not tell a kW's worth, it hands on."""
 
     action = "multiplier"
-    bold_range: ClassVar[float]
     cuts: Table[Cut]
 
     def offers(self, seen: View) -> Array:

@@ -17,7 +17,7 @@ from dc_agents.learning.sb3.wiring import Wiring
 from dc_baselines.registry import build
 from dc_envs.core.layout import View
 from dc_envs.core.records import Array
-from dc_envs.errors import InputError, listing, unknown
+from dc_envs.errors import InputError, unknown
 from dc_envs.problems.task import AnyTask
 from dc_envs.sites.sites import Sites
 
@@ -67,9 +67,7 @@ class SB3Learner(Learner[SB3Recipe]):
 
     @classmethod
     def check_many_sites(cls, recipe: SB3Recipe, sites: Sites) -> None:
-        of_one_site = "residual imitate delegate forecasts incremental augment smooth_peaks".split()
-        if keys := [key for key in of_one_site if getattr(recipe, key)]:
-            raise InputError(f"A recipe with {listing(keys)} is for one site. Drop that, or drop `vary`.")
+        recipe.refuse_keys_of_one_site()
 
     @classmethod
     def suggest(cls, recipe: SB3Recipe, search: Search) -> dict[str, Any]:
@@ -131,7 +129,7 @@ class SB3Learner(Learner[SB3Recipe]):
 
         recipe = self.recipe
         fit_scaling(self.adapter, seed, self.sites)
-        model = new_model(self.wiring, seed, self.sites)
+        model = new_model(self.wiring, seed, self.sites, self.multipliers)
         self._use(model)
         if recipe.imitate and self.state_shapes:
             raise InputError("`imitate` fits single steps, which a recurrent policy cannot learn from. Drop it.")

@@ -13,8 +13,10 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from dc_agents.learning.experience import training_keywords, training_task
 from dc_agents.learning.legacy.smooth_peaks import VecSmoothPeaks
+from dc_agents.learning.multipliers import Multipliers
 from dc_agents.learning.sb3.agent_view import AgentView
 from dc_agents.learning.sb3.foresight import VecForesight
+from dc_agents.learning.sb3.lagrangian import VecLagrangian
 from dc_agents.learning.sb3.policies import ForesightPolicy, SharedPolicy, member_columns
 from dc_agents.learning.sb3.replicas import ReplicaBuffer, VecReplicas
 from dc_agents.learning.sb3.vec_env import BatchVecEnv
@@ -64,7 +66,9 @@ def policy_for(wiring: Wiring, envs: VecEnv) -> tuple[Any, dict[str, Any]]:
     return policy, ForesightPolicy.keywords(envs) | members
 
 
-def training_envs(wiring: Wiring, seed: int, sites: Sites | None = None) -> VecEnv:
+def training_envs(
+    wiring: Wiring, seed: int, sites: Sites | None = None, multipliers: Multipliers | None = None
+) -> VecEnv:
     recipe = wiring.recipe
     task = (
         sites.replace(**training_keywords(sites.first, recipe)) if sites else training_task(wiring.task, recipe, seed)
@@ -72,16 +76,20 @@ def training_envs(wiring: Wiring, seed: int, sites: Sites | None = None) -> VecE
     envs: VecEnv = BatchVecEnv(task, recipe.n_envs)
     if recipe.smooth_peaks and wiring.task.has_demand_charges:
         envs = VecSmoothPeaks(envs)
+    if multipliers and task.config.constraints:
+        envs = VecLagrangian(envs, multipliers, recipe.steps)
     envs = AgentView(envs, wiring, seed)
     if recipe.group_size > 1:
         envs = VecReplicas(envs, recipe.group_size)
     return VecForesight(envs) if recipe.foresight else envs
 
 
-def new_model(wiring: Wiring, seed: int, sites: Sites | None = None) -> BaseAlgorithm:
+def new_model(
+    wiring: Wiring, seed: int, sites: Sites | None = None, multipliers: Multipliers | None = None
+) -> BaseAlgorithm:
     recipe = wiring.recipe
     options = keywords(wiring)
-    envs = training_envs(wiring, seed, sites)
+    envs = training_envs(wiring, seed, sites, multipliers)
     if recipe.group_size > 1:
         if "rollout_buffer_class" not in wiring.algorithm.defaults():
             raise InputError(f"`replicas` is for algorithms like ppo and a2c, not for {recipe.algorithm}. Drop it.")

@@ -1,6 +1,7 @@
 """The SB3 form of every environment."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from dc_envs.core.batch import Batch, time_limit
 from dc_envs.core.env import Env, decode_in, site_info
 from dc_envs.core.records import Array
 from dc_envs.core.render import SHOWN_STEPS, check_mode, render
+from dc_envs.core.state import State
 from dc_envs.errors import InputError
 from dc_envs.problems.task import AnyTask
 from dc_envs.registry import make_task_or_sites, spec_of
@@ -18,7 +20,11 @@ from dc_envs.sites.sites import Sites
 
 
 class BatchVecEnv(VecEnv):
-    """Many episodes in one kernel call. An env that ends is reset in the same step, as SB3 expects."""
+    """Many episodes in one kernel call. An env that ends is reset in the same step, as SB3 expects.
+
+    SB3 takes one reward. With `objectives` that is the cost's, unless `reward_weights` weigh them."""
+
+    reward_weights: Array | None = None
 
     def __init__(self, task: AnyTask | Sites, n_envs: int, render_mode: str | None = None) -> None:
         self.task, self.config, self.render_mode = task, task.config, check_mode(render_mode)
@@ -82,7 +88,24 @@ class BatchVecEnv(VecEnv):
             batch.restart(which)
             self._note_resets(which)
             obs = batch.observe()
-        return task.spaces.shown(obs), batch.rewards(out).astype(np.float32), dones, infos
+        return task.spaces.shown(obs), self._rewards(out, infos).astype(np.float32), dones, infos
+
+    def _rewards(self, out: Array, infos: list[dict[str, Any]]) -> Array:
+        if self.reward_weights is None:
+            return self.batch.cost_rewards(out)
+        vectors = self.batch.rewards(out)
+        for info, vector in zip(infos, vectors):
+            info["vector_reward"] = vector
+        return vectors @ self.reward_weights
+
+    def get_state(self) -> list[State]:
+        """Return a copy of each env's state."""
+        return [self.batch.get_state(i) for i in range(self.num_envs)]
+
+    def set_state(self, states: State | list[State]) -> Any:
+        """Put each env into its state, or all into one. Returns the observations."""
+        self.batch.restart(self.batch.everyone, {"state": states})
+        return self.task.spaces.shown(self.batch.observe())
 
     def decode(self, obs: Array) -> dict[str, Any]:
         return decode_in(self.batch, obs)
@@ -115,6 +138,8 @@ class BatchVecEnv(VecEnv):
             return [self._reset_one(i, *args, **kwargs) for i in chosen]
         if method_name == "render":
             return [render(self.batch, self._history, self.render_mode, i) for i in chosen]
+        if method_name == "get_state":
+            return [self.batch.get_state(i) for i in chosen]
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], indices)
         method = getattr(self, method_name)
@@ -134,12 +159,20 @@ def make_vec_env(
     seed: int | None = None,
     render_mode: str | None = None,
     max_episode_steps: int | None = None,
+    reward_weights: Sequence[float] | None = None,
     **keywords: Any,
 ) -> VecEnv:
     """An SB3 VecEnv of `n_envs` episodes, in a VecMonitor. Env `i` is seeded with `seed + i`.
 
-    The keywords are those of `gym.make`."""
+    The keywords are those of `gym.make`. SB3 takes one reward, so `objectives` need `reward_weights`, one for each."""
     envs = BatchVecEnv(make_task_or_sites(env_id, **keywords), n_envs, render_mode)
+    objectives = envs.config.objectives
+    if objectives or reward_weights is not None:
+        if reward_weights is None or np.shape(reward_weights) != (len(objectives),):
+            raise InputError(
+                f"SB3 takes one reward, so give reward_weights with a number for each of the objectives, {objectives}."
+            )
+        envs.reward_weights = np.array(reward_weights, float)
     registered_limit = spec_of(env_id).max_episode_steps
     envs.batch.time_limit = time_limit(registered_limit if max_episode_steps is None else max_episode_steps)
     if seed is not None:
