@@ -3,7 +3,7 @@ format: 1
 env:
   id: dc_envs/Inference-v1
 seeds: 3
-policies: [idle, hpa, hpa_rate, hpa_defaults, knative, knative_defaults, time_stable, planner, ppo_plain, best, oracle]
+policies: [idle, hpa, hpa_rate, hpa_defaults, knative, knative_defaults, time_stable, planner, ppo_plain, ppo, search, best, oracle]
 recipes:
   hpa_rate: {baseline: hpa, metric: rate}
   hpa_queue: {baseline: hpa, metric: queue}
@@ -11,7 +11,8 @@ recipes:
   hpa_defaults: {baseline: hpa, defaults: true}
   knative_defaults: {baseline: knative, defaults: true}
   ppo_plain: {steps: 1000000}
-  best:
+  best: {algorithm: search}
+  ppo:
     algorithm: ppo
     steps: 4000000
     n_envs: 256

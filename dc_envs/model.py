@@ -16,7 +16,7 @@ from dc_envs.errors import InputError, listing, unknown
 from dc_envs.parts.backlog.part import Backlog
 from dc_envs.parts.future import Future
 from dc_envs.problems.measures import MEASURE_FIELDS
-from dc_envs.problems.site import AnyMeteredTask
+from dc_envs.problems.task import AnyTask
 from dc_envs.unwrap import task_of
 from dc_envs.v1.inputs.coming_hours import LOAD_DAYS, PRICE_DAYS
 
@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
     info: dict[str, Array]  # the rest of `info`, each N × H
 
 
-def _check_can_model(task: AnyMeteredTask) -> None:
+def _check_can_model(task: AnyTask) -> None:
     if task.problem not in PROBLEMS:
         raise InputError(f"A Model serves Storage, DeferrableLoad and Facility, and this problem is {task.problem}.")
     causes = [name for name in ("coincident_peak", "calls", "outages") if getattr(task.config, name)]

@@ -123,7 +123,7 @@ V1_TASKS["Inference-Rented-v1"] = (
 )
 V1_TASKS["Storage-Markov-v1"] = (  # a flat price of wear keeps value iteration exact
     "Storage-v1",
-    dict(_data("california", "2024-01-01"), markov_levels=6, wear_cost_per_mwh=10),
+    dict(_data("california", "2024-01-01"), markov_levels=6, markov_days=7305, wear_cost_per_mwh=10),
 )
 V1_TASKS["Inference-Owned-v1"] = (
     "Inference-v1",

@@ -26,7 +26,7 @@ from dc_agents.experiments.execution import run_experiment
 from dc_agents.experiments.experiment import Experiment
 from dc_agents.experiments.progress import Progress
 from dc_agents.experiments.workers import Workers
-from dc_envs import InputError
+from dc_envs import InputError, Model
 from dc_envs.core.batch import Batch
 from dc_envs.parts.kinds import KINDS
 from dc_envs.registry import ENVIRONMENTS, make_task_or_sites
@@ -40,6 +40,7 @@ YEN = 128  # a power of two, so that converting rounds nothing
 PLANNERS = {"sizing": "right_sizing", "routing": "min_energy", "day_ahead": "expected_value", "data_center": "separate"}
 ITEMS_OF_OTHER_COSTS = ("idle_cost", "flat_demand_cost", "time_of_use_demand_cost", "fuel_cost")
 PLANNERS["inference"] = "planner"
+NOT_MODELLED = ("this problem is", "`vary`", "coincident_peak", "calls", "outages", "grid_limit", "your own part")
 SITE_KEYWORDS = ("vary", "pool_size", "test_sites")
 
 
@@ -86,12 +87,16 @@ def check_results(board):
         if not played.facts.get("is_bound"):
             check_energy(board.task, board.info(name))
             check_money(board.info(name))
-        assert board.cost(name) >= board.cost("oracle") - 1e-3 * board.possible - 1e-6 * abs(board.idle_cost), name
+        if not board.excess(name):
+            slack = 1e-3 * abs(board.possible) + 1e-6 * abs(board.idle_cost)
+            assert board.cost(name) >= board.cost("oracle") - slack, name
 
 
 def check_currency(in_dollars, in_yen):
     for name in in_dollars.runs:
-        slack = 0.02 * in_dollars.possible + 1e-6 * abs(in_dollars.idle_cost)  # a solver may break a tie another way
+        slack = 0.02 * abs(in_dollars.possible) + 1e-6 * abs(
+            in_dollars.idle_cost
+        )  # a solver may break a tie another way
         assert in_yen.cost(name) / YEN == pytest.approx(in_dollars.cost(name), abs=slack), name
 
 
@@ -126,11 +131,43 @@ def live_env(combination):
     return gym.make(combination.env_id, traces=combination.table(), **{"meter_delay_steps": 1, **keywords})
 
 
+def check_state_and_model(combination):
+    """A restored env repeats its steps, and a model that is told the true signals has their costs."""
+    keywords = {name: value for name, value in combination.keywords().items() if name != "trace_days"}
+    env = gym.make(combination.env_id, traces=combination.table(), **keywords)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    state, action = env.get_state(), env.action_space.sample()
+    paid = env.step(action)[4]["cost"]
+    env.reset(seed=1)
+    env.set_state(state)
+    assert env.step(action)[4]["cost"] == paid
+    try:
+        model = Model(env)
+    except InputError as error:
+        assert any(cause in str(error) for cause in NOT_MODELLED)
+        return
+    direct, first = env.task.direct, 200
+    batch = Batch.over(direct, np.array([[first - 30, first + 30]]))
+    orders = np.random.default_rng(0).uniform(-1, 1, (60, 1, direct.action_size))
+    for order in orders[:30]:
+        batch.step(order)
+    true = {name: direct.trace.columns[name][first : first + 30] for name in model.signals}
+    outcome = model.rollout(batch.get_state(0), orders[30:].swapaxes(0, 1), **true)
+    info = direct.arrays.info(np.concatenate([batch.step(order)[1] for order in orders[30:]]))
+    assert outcome.cost[0] == pytest.approx(info["cost"], abs=1e-6)
+    assert outcome.settlement[0] == pytest.approx(info["settlement"][-1], abs=1e-6)
+
+
 def check_live_orders(combination):
     """Eight steps under a load with other noise than the trace's. In four, the limit is 70% of the usual load."""
     env = live_env(combination)
     if "noisy forecast" in combination.options:
         with pytest.raises(InputError, match="observe.price.error"):
+            Controller(env, "mpc")
+        return
+    if env.config.constraints:
+        with pytest.raises(InputError, match="constraints"):
             Controller(env, "mpc")
         return
     task, controller = env.task, Controller(env, "mpc")
@@ -168,6 +205,7 @@ def test_a_combination(combination, tmp_path, coarse_fits):
     check_results(in_dollars)
     check_currency(in_dollars, run(combination, tmp_path, YEN))
     check_training(combination)
+    check_state_and_model(combination)
     if problem_of(combination.env_id) in ("storage", "facility"):
         check_live_orders(combination)
 

@@ -19,7 +19,7 @@ from dc_envs.registry import ENVIRONMENTS, env_type
 from helpers import ROOT, site
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LONGER = ("plain_sb3", "shared_policy", "many_sites")
+LONGER = ("plain_sb3", "shared_policy", "many_sites", "safe_rl", "multi_objective", "gas_engine", "vec_normalize")
 EXAMPLES = [
     pytest.param(path, id=path.name, marks=[pytest.mark.slow] if path.stem in LONGER else [])
     for path in sorted(ROOT.glob("examples/*.py"))

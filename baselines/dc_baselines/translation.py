@@ -55,8 +55,8 @@ class Translated(Policy[AnyTask]):
         if ranges is None or not np.array_equal(self._latest(), obs):
             return actions
         plain = np.column_stack([(actions[:, :-1] * ranges).clip(-1, 1), np.zeros(len(actions))])
-        is_same = np.isclose(self._orders_for(plain), self._orders_for(actions), rtol=0, atol=1e-6).all(axis=1)
-        return np.where(is_same[:, None], plain, actions)
+        differences = np.abs(self._orders_for(plain) - self._orders_for(actions))
+        return np.where(differences.max(axis=1, keepdims=True) < 1e-6, plain, actions)
 
     def _latest(self) -> Array:
         return np.concatenate([batch.observe() for batch in self.batches])

@@ -35,7 +35,7 @@ class Future:
 
     def table(self, recorded: Array, **imagined: Numbers) -> Array:
         """Lay out a table by row with these imagined columns. Its other columns are zero in the imagined rows."""
-        table = np.zeros((self.scenarios, self.stretch), recorded.dtype)
+        table: Array = np.zeros((self.scenarios, self.stretch), recorded.dtype)
         table[:, : self.earlier] = recorded[self.row - self.earlier : self.row]
         for name, values in imagined.items():
             table[name][:, self.earlier : -1] = values
@@ -44,9 +44,10 @@ class Future:
     def trailing_mean(self, recorded: Array, imagined: Array, rows: int, delay: int = 0) -> Array:
         """Return `features.trailing_mean` for the imagined steps, of a signal that is read `delay` steps late."""
         first = max(self.row - rows - delay, 0)
-        padding = np.full(delay, recorded[0] if self.row else 0.0)[: delay if first == 0 else 0]
-        past = np.r_[0.0, padding, recorded[first : self.row]].cumsum()
-        totals = np.hstack([np.broadcast_to(past, (len(imagined), len(past))), past[-1] + imagined.cumsum(axis=1)])
-        ends = len(past) - delay + np.arange(self.steps)
+        past = np.broadcast_to(recorded[first : self.row], (len(imagined), self.row - first))
+        values = np.hstack([past, imagined])
+        padding = values[:, :1].repeat(delay * (first == 0), axis=1)  # before the trace, its first value is read
+        totals = np.hstack([np.zeros((len(values), 1)), padding, values]).cumsum(axis=1)
+        ends = totals.shape[1] - self.steps - delay + np.arange(self.steps)
         counts = np.minimum(rows, self.row + 1 + np.arange(self.steps))
         return (totals[:, ends] - totals[:, ends - counts]) / counts

@@ -59,7 +59,7 @@ def _plus(given: Any, change: Callable[[Any], Any]) -> Any:
 def _late_terms(task: AnyTask) -> Terms | None:
     if "late" not in task.arrays.columns:
         return None
-    rates = sum(values for name, values in task.trace.columns.items() if name.startswith("arrivals_"))
+    rates = np.sum([values for name, values in task.trace.columns.items() if name.startswith("arrivals_")], axis=0)
     missed = {name: 1.0 for name in ("late", "refused") if name in task.arrays.columns}
     return Terms(missed, _training_mean(task, rates) * task.step_s, base={"arrivals": 1.0})
 

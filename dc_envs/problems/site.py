@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 from pydantic import model_validator
@@ -45,7 +45,7 @@ class BatterySite(Cells, Connection):
 
 
 class MeteredTask(Task[M]):
-    site_columns = ("solar", "export_price", "grid_limit")
+    site_columns: ClassVar[tuple[str, ...]] = ("solar", "export_price", "grid_limit")
     by_name: dict[str, Part]  # the parts behind its meter
     fields_of_columns: Mapping[str, str] = {}  # the further columns that its parts read, and where each is observed
 

@@ -144,7 +144,8 @@ class GeoInterface(Interface):
             *clock_features(trace),
         ]
         self.controls = [self.bids, Control.observing(shown)]
-        self.has_pins = bool(task.config.migration_cost_per_mwh or task.signals["solar"].any())
+        counts_carbon = "emissions_share" in task.config.measured  # the cheapest site is then not always the best
+        self.has_pins = bool(task.config.migration_cost_per_mwh or task.signals["solar"].any() or counts_carbon)
         if self.has_pins:
             self.controls.append(Control(range(count, 2 * count)))
             self.direct_fields = ["load_kw", "premium", "solar_kw"]

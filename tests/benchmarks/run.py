@@ -17,6 +17,7 @@ GROUPS = (
     "data",
     "servers",
     "inference",
+    "planning",
     "two_stage",
     "release",
 )

@@ -41,6 +41,16 @@ OPTIONS = {
     "full observation": dict(observation="full"),
     "direct control": dict(direct_control=True),
     "early end": dict(test_end="2021-01-20"),
+    # Constraints and objectives
+    "emissions limit": dict(constraints={"emissions_share": 1.0}, on=("storage", "deferrable", "geo")),
+    "loose emissions limit": dict(constraints={"emissions_share": 1.5}, on=("facility", "data_center", "inference")),
+    "life limit": dict(
+        constraints={"life_per_year": 0.3}, ageing="nmc", on=("storage", "deferrable", "geo", "facility")
+    ),
+    "late limit": dict(constraints={"late_share": 0.9}, on=("sizing", "routing", "data_center", "inference")),
+    "work limit": dict(constraints={"lost_work_share": 0.2}, gpu_share=0.5),
+    "emissions front": dict(objectives=["cost", "emissions_share"], on=("storage", "deferrable", "geo", "facility")),
+    "late front": dict(objectives=["late_share", "cost"], on=("sizing", "routing", "data_center", "inference")),
     # The meter
     "solar": dict(columns=["solar"], on=(*METERED, "day_ahead", "inference")),
     "day-ahead prices": dict(columns=["day_ahead_price"], on=("storage", "deferrable", "facility")),
@@ -74,6 +84,7 @@ OPTIONS = {
     "few actions": dict(actions=5),
     "solar share": dict(solar_share=0.3, columns=["solar"]),
     "markov": dict(markov_levels=3),
+    "long markov": dict(markov_levels=3, markov_days=20),
     # Other parts
     "backlog": dict(deferrable_share=0.3, max_delay_steps=4),
     "hall size": dict(max_load_kw=2500),
@@ -134,6 +145,11 @@ OPTIONS = {
     "batch work": dict(batch_share=0.3, batch_deadline_hours=6),
 }
 
+WITH_RECORDED_COLUMNS = (
+    *("own column", "carbon price", "system peaks", "notice", "calls", "outages"),
+    *("emissions limit", "emissions front"),
+)
+
 # Pairs that are refused, each with a name that its error must hold. One of a pair may be a problem.
 REFUSED = {
     ("generated", "own column"): "wind",
@@ -155,4 +171,5 @@ REFUSED = {
     ("inference", "outages"): "outages",
     ("inference", "reserve in minutes"): "reserve_minutes",
     ("generated", "lengths"): "log",
+    **{("long markov", other): "markov_days" for other in WITH_RECORDED_COLUMNS},
 }

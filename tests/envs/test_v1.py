@@ -35,7 +35,7 @@ def test_a_name_without_a_version_means_v0_and_v0_is_not_out_of_date():
         assert gym.make("dc_envs/Storage", trace_days=60).spec.id == "dc_envs/Storage-v0"
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if f"dc_envs/{name}-v0" in ENVIRONMENTS])
 def test_direct_control_and_the_full_observation_give_v0(name):
     new = gym.make(f"dc_envs/{name}-v1", direct_control=True, observation="full", **SMALL)
     shared = gym.make(f"dc_envs/{name}-v0", **SMALL).config.model_fields_set | {"ageing", "parts"}

@@ -38,7 +38,8 @@ def _do(work: list[tuple[AnyRun, Job]], workers: Workers, progress: Progress) ->
     jobs = [job for _, job in work]
     for run in {run.experiment.env_id: run for run, _ in work}.values():
         compile_dynamics(run.handle.task(), progress)
-    training = {job.progress_file: f"{job.name}, seed {job.seed}" for job in jobs if isinstance(job.entry, Recipe)}
+    untrained = [job for job in jobs if isinstance(job.entry, Recipe) and not job.agent_files]
+    training = {job.progress_file: f"{job.name}, seed {job.seed}" for job in untrained}
     with progress.counting("jobs", len(jobs), training):
         for index, result in workers.map(jobs):
             run, job = work[index]

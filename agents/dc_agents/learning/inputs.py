@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dc_agents.learning.legacy.outputs import OutputShape
 from dc_agents.learning.legacy.residuals import residuals_for
-from dc_agents.learning.outputs import OutputShape
 from dc_agents.learning.recipe import ModelRecipe
 from dc_baselines.hindsight import Oracle
 from dc_baselines.planning.forecast import Forecast, hour_of
@@ -77,9 +77,14 @@ class Adapter:
         return [*parts, "mpc's forecast"] if self.forecasts else parts
 
     @property
+    def size(self) -> int:
+        """The number of the model's inputs."""
+        return len(self.owners())
+
+    @property
     def keeps_inputs(self) -> bool:
         """Whether the model's inputs are the observation as it is, but for their scaling."""
-        return bool(self.shown.all()) and len(self.owners()) == len(self.shown)
+        return bool(self.shown.all()) and self.size == len(self.shown)
 
     @property
     def keeps_actions(self) -> bool:

@@ -79,7 +79,6 @@ class SB3Recipe(ModelRecipe):
 
     policy: str | None = None  # SB3's name for one, or module:Class; by default the algorithm's MLP
     actions: Annotated[int, Field(ge=3)] | None = None  # train on Discrete(actions); DQN takes 5 unless told
-    bold: Annotated[float, Field(ge=1, le=10)] | None = None  # set `bold` to 1, and span so many times the usual ranges
     reward_scale: Positive = 1
     foresight: bool = False  # in training, the critic sees the coming day
     replicas: PositiveInt = 1  # in training, envs that play the same episode, as each other's baseline

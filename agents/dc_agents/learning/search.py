@@ -10,6 +10,9 @@ The offset is the best constant action, and `linear` and `output` start at zero.
 the action has `bold`, that is set to 1, and the gain undoes its widening. So small outputs mean what they do without `bold`,
 and large ones reach all that a planner can ask for.
 
+A generation's gradient is divided by the root of its size. Left whole, one extreme week would swamp all others; at unit
+size, spikes would count for no more than quiet weeks.
+
 Under constraints, a candidate's bill also has each constraint's cost times a Lagrange multiplier.
 """
 
@@ -45,6 +48,7 @@ GENERATIONS = 400  # aimed at. A larger budget goes into more episodes for each
 EPISODE_STEPS, EPISODE_DAYS = 168, 2  # an episode is cut to the longer of these, unless the bill needs more
 SITES_A_GENERATION = 2
 INPUT_LIMIT = 10.0  # in standard deviations
+MOST_APART = 8  # entries of the action. If there are more, like things share their weights
 MOMENTUM, SQUARES_DECAY = 0.9, 0.99  # Adam's
 
 
@@ -64,9 +68,7 @@ class SearchSettings(Settings):
     population: Annotated[int, Field(ge=4, le=1000)] = 128  # candidates in a generation, in mirrored pairs
     sigma: Positive = 0.05  # the deviation of the changes to each weight
     learning_rate: Positive = 0.01  # at first. It falls to zero
-    weight_decay: Amount = 0.0
-    power: float = 0.5
-    members: bool = False
+    weight_decay: Amount = 0.3
 
 
 class LinearSettings(SearchSettings):
@@ -119,17 +121,17 @@ class Network:
     """A linear map with a hidden layer beside it.
 
     It is applied once for each row of `columns`, to those inputs, and gives the entries of the action in that row of
-    `entries`. So like things, such as classes of servers, can share their weights."""
+    `entries`. So like things, such as the hours of a day, can share their weights."""
 
-    def __init__(self, columns: Array, entries: Array, input_size: int, hidden_units: int) -> None:
-        self.columns, self.entries = columns, entries
+    def __init__(self, columns: Array, entries: Array, hidden_units: int, input_size: int, action_size: int) -> None:
+        self.columns, self.entries = np.array(columns, np.int64, order="C"), np.array(entries, np.int64, order="C")
         inputs, outputs = 1 + columns.shape[1], entries.shape[1]
         self.weights = {
             "linear": np.zeros((outputs, inputs)),
             "hidden": np.zeros((hidden_units, inputs)),
             "output": np.zeros((outputs, hidden_units)),
         }
-        self.placing = np.array([np.zeros(entries.size), np.ones(entries.size)])  # each entry's offset and gain
+        self.placing = np.array([np.zeros(action_size), np.ones(action_size)])  # each entry's offset and gain
         self.scaling = np.array([np.zeros(input_size), np.ones(input_size)], np.float32)  # mean, and 1 / deviation
 
     @property
@@ -142,7 +144,7 @@ class Network:
         layers = np.split(vector.copy(), np.cumsum([layer.size for layer in self.weights.values()])[:-1])
         self.weights = {name: new.reshape(old.shape) for (name, old), new in zip(self.weights.items(), layers)}
 
-    def arguments(self, candidates: Array) -> tuple[Array, ...]:
+    def arguments(self, candidates: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
         """Return what `_forward` takes before the inputs, for these rows of weights."""
         (outputs, hidden_units), count = self.weights["output"].shape, len(candidates)
         first, second = np.split(
@@ -184,8 +186,10 @@ def training_windows(task: AnyTask) -> Array:
 
 def _constraint_prices(task: AnyTask) -> Array:
     """Return the money that a unit of each constraint's cost stands for, at a multiplier of 1."""
-    rules = task.direct.measure_tables.rules if task.config.constraints else []
-    return np.array([usual_price(task, name) * rule.scale for name, rule in zip(task.config.constraints, rules)])
+    names = task.config.constraints
+    return np.array(
+        [usual_price(task, name) * task.direct.measure_tables.rules[k].scale for k, name in enumerate(names)]
+    )
 
 
 class SearchLearner(OwnLearner[ModelRecipe]):
@@ -198,26 +202,15 @@ class SearchLearner(OwnLearner[ModelRecipe]):
         self.settings = self.settings_type.parse(recipe.hyperparameters)
         self.adapter = Adapter(task, recipe)
         self.memory_size = self.adapter.memory_size
-        owners, actions = self.adapter.owners(), np.arange(task.action_size)
-        if (owners != SHARED).any():
-            columns, entries = (
-                np.array([np.flatnonzero(np.isin(owners, [k, SHARED])) for k in actions]),
-                actions[:, None],
-            )
-        else:
-            columns, entries = np.arange(len(owners))[None], actions[None]
-        if self.settings.members and task.members:
-            at = task.layout.slices
-            own = np.hstack(
-                [
-                    np.arange(len(owners))[at[name]].reshape(len(task.members.actions), -1)
-                    for name in task.members.fields
-                ]
-            )
-            rest = np.setdiff1d(np.arange(len(owners)), own)
-            columns, entries = np.hstack([own, np.tile(rest, (len(own), 1))]), np.array(task.members.actions)
-        self.model: Network = Network(columns.copy(), entries.copy(), len(owners), self.settings.hidden_units)
-        self.model.placing = np.array([np.zeros(task.action_size), np.ones(task.action_size)])
+        self.model: Network = Network(*self._wiring(), self.settings.hidden_units, self.adapter.size, task.action_size)
+
+    def _wiring(self) -> tuple[Array, Array]:
+        """Return the network's `columns` and `entries`."""
+        task, members, inputs = self.task, self.task.members, np.arange(self.adapter.size)
+        if not (members and self.adapter.keeps_inputs and MOST_APART < task.action_size <= members.actions.size + 1):
+            return inputs[None], np.arange(task.action_size)[None]
+        own = np.hstack([inputs[task.layout.slices[name]].reshape(len(members.actions), -1) for name in members.fields])
+        return np.hstack([own, np.tile(np.setdiff1d(inputs, own), (len(own), 1))]), members.actions
 
     @classmethod
     def describe(cls, recipe: ModelRecipe) -> str:
@@ -259,7 +252,7 @@ class SearchLearner(OwnLearner[ModelRecipe]):
                 bills += passed @ (self.multipliers.values * _constraint_prices(tasks[site]))
                 constraint_costs.append(passed.mean(axis=0) / np.diff(drawn).sum())
                 differences = bills[:pairs] - bills[pairs:]
-                gradient += differences @ changes / (np.sqrt(np.mean(differences**2)) ** settings.power + 1e-30)
+                gradient += differences @ changes / (np.sqrt(np.linalg.norm(differences)) + 1e-30)
             rate = settings.learning_rate * (1 - (generation - 1) / generations)
             self.model.vector = weights - rate * (adam.direction(gradient) + settings.weight_decay * weights)
             self.multipliers.update(np.mean(constraint_costs, axis=0), generation / generations, generations)
@@ -365,6 +358,13 @@ class LinearLearner(SearchLearner):
     recipe_type = ModelRecipe
     settings_type = LinearSettings
     searched = {"sigma": math.inf}
+
+    def _wiring(self) -> tuple[Array, Array]:
+        """In ServerSizing-v0, each class has the same weights on its own inputs."""
+        owners, actions = self.adapter.owners(), np.arange(self.task.action_size)
+        if (owners == SHARED).all():
+            return np.arange(len(owners))[None], actions[None]
+        return np.array([np.flatnonzero((owners == k) | (owners == SHARED)) for k in actions]), actions[:, None]
 
     @classmethod
     def describe(cls, recipe: ModelRecipe) -> str:

@@ -182,7 +182,7 @@ def _mixture(policy: Any) -> list[tuple[Any, float]]:
     if not isinstance(policy, Mapping):
         return [(policy, 1.0)]
     shares = list(policy.values())
-    if not all(isinstance(share, Real) and 0 <= share < np.inf for share in shares) or not sum(shares):
+    if not all(isinstance(share, Real) and 0 <= float(share) < np.inf for share in shares) or not sum(shares):
         raise InputError('A mixture gives each policy its share of the episodes, as in {"mpc": 0.5, "random": 0.5}.')
     return [(each, share / sum(shares)) for each, share in policy.items()]
 

@@ -253,7 +253,7 @@ def episode(
             rows_of(observation, None), state=state, episode_start=np.array([first]), deterministic=True
         )
         following, reward, terminated, truncated, info = env.step(actions[0])
-        reward = reward if np.ndim(reward) else float(reward)
+        reward = reward if isinstance(reward, np.ndarray) and reward.ndim else float(reward)
         yield Transition(observation, actions[0], reward, terminated, truncated, info, following)
         observation = following
         first, over = False, terminated or truncated

@@ -229,7 +229,7 @@ class Meter(Part):
         buy, sell = self._prices(future.get("price"), future.columns, slice(future.row, future.row + future.steps))
         levy = future.get("carbon") * config.carbon_price_per_tonne / 1000
         idle_kw = future.get("demand") + future.other_kw - future.get("solar")
-        drawn_kw = self.idle_kw[: max(future.row, 1)].clip(0)
+        drawn_kw = self.idle_kw[: future.row].clip(0)
         signals = future.table(
             self.signals,
             price=buy + levy,

@@ -105,12 +105,12 @@ def empty_cluster(replicas: int, max_requests: int, queue_places: int) -> Cluste
 @expanded
 def cluster_of(batch: Cluster, i: int) -> Cluster:
     return Cluster(
-        batch.engines[i : i + 1][0],
+        batch.engines[i : i + 1][0],  # type: ignore[arg-type]  # a batch's table has a further axis
         batch.queues[i],
         batch.batches[i],
         batch.heaps[i],
         batch.order[i],
-        batch.tally[i : i + 1][0],
+        batch.tally[i : i + 1][0],  # type: ignore[arg-type]
         batch.histograms[i],
     )
 
@@ -119,7 +119,7 @@ def cluster_of(batch: Cluster, i: int) -> Cluster:
 def _count(histograms: Array, kind: int, seconds: float) -> None:
     """Count a latency. A float's exponent and first three bits number its bin, eight to an octave."""
     bits = np.float64(max(seconds, SHORTEST_S) / SHORTEST_S).view(np.int64)
-    histograms[kind, min((bits >> 49) - 1023 * BINS_AN_OCTAVE, BINS - 1)] += 1
+    histograms[kind, min(int(bits >> 49) - 1023 * BINS_AN_OCTAVE, BINS - 1)] += 1
 
 
 @inlined

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dc_envs.core.arrays import Fields, scalars
 from dc_envs.core.layout import Feature, Field
-from dc_envs.core.records import Array, Numbers
+from dc_envs.core.records import Array, Numbers, Table
 from dc_envs.data.features import late, trailing_mean
 from dc_envs.data.trace import Trace
 from dc_envs.errors import InputError
@@ -60,7 +60,7 @@ class Replicas(Part):
         self.first_loads = self._first_loads()
         self.fields = self._fields(trace)
 
-    def _rules(self) -> Array:
+    def _rules(self) -> Table[Rules]:
         config, replica = self.config, self.replica
         spans = max(round(self.step_s / SPAN_S), 1)
         start_steps = max(math.ceil(config.start_s / self.step_s), 1)
@@ -93,7 +93,7 @@ class Replicas(Part):
         """The steps that batch work may wait. It must begin in the next."""
         return int(self.config.batch_deadline_hours * 3600 // self.step_s)
 
-    def _rows(self) -> Array:
+    def _rows(self) -> Table[TrafficRow]:
         """Make the table by row, with a further one for the final observation."""
         rates = np.r_[self.rates, self.rates[-1]]
         batch_arrivals = self.config.batch_share * rates * self.step_s

@@ -5,6 +5,8 @@ and w its mean *work*: the time that it adds to iterations beyond their base. A 
 with an iteration within the limit for each token.
 """
 
+from typing import TypeVar
+
 import numpy as np
 
 from dc_envs.core.compiling import inlined
@@ -13,6 +15,9 @@ from dc_envs.errors import InputError
 from dc_envs.parts.replicas.engine import Model
 
 LATE_POWER = 12  # how sharply the late share rises as an iteration nears the limit
+
+
+N = TypeVar("N", float, Array)  # one number in compiled code, or many in plain Python
 
 
 class Mix(Record):
@@ -30,23 +35,23 @@ class Mix(Record):
 
 
 @inlined
-def work_s(model: Model, input: Numbers, output: Numbers) -> Numbers:
+def work_s(model: Model, input: N, output: N) -> N:
     return model.per_token_s * (input + output - 1) + model.per_cached_s * output * (input + output / 2)
 
 
 @inlined
-def iteration_s(model: Model, mix: Mix, batch: Numbers) -> Numbers:
+def iteration_s(model: Model, mix: Mix, batch: N) -> N:
     return model.base_s + batch * mix.work_s / mix.output
 
 
 @inlined
-def ending_rate(model: Model, mix: Mix, batch: Numbers) -> Numbers:
+def ending_rate(model: Model, mix: Mix, batch: N) -> N:
     """Return the requests a second that a replica ends with a batch of this size."""
     return batch / (mix.output * iteration_s(model, mix, batch))
 
 
 @inlined
-def share_over(usual_s: Numbers, limit_s: float) -> Numbers:
+def share_over(usual_s: N, limit_s: float) -> N:
     """Return the share of requests that pass a limit, if this is their usual latency."""
     ratio = (usual_s / limit_s) ** LATE_POWER
     return ratio / (1 + ratio)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dc_envs.core.records import Array
 from dc_envs.data.generate import SignalGenerator, blank, with_weather
 from dc_envs.data.trace import Trace, resample
 from dc_envs.errors import InputError
@@ -80,7 +80,8 @@ class InferenceTask(MeteredTask[InferenceConfig]):
     def _shorten_default_episodes(self) -> None:
         """Make the default episode fit a short trace, such as an hour's log."""
         steps, shortest = self.config.episode_steps, min(filter(None, map(len, self.splits.values())))
-        if steps == InferenceConfig.model_fields["episode_steps"].default and shortest < steps:
+        default = InferenceConfig.model_fields["episode_steps"].default
+        if steps == default and shortest < default:
             self.config = self.config.model_copy(update={"episode_steps": shortest})
 
     def has_nothing_to_save(self, rows: slice) -> bool:
@@ -89,5 +90,5 @@ class InferenceTask(MeteredTask[InferenceConfig]):
     def equipment_kw(self) -> tuple[float, float]:
         return 0.0, self.config.export_kw
 
-    def tables(self, own_arrays: Sequence[Array]) -> dynamics.InferenceTables:
+    def tables(self, own_arrays: Sequence[Any]) -> dynamics.InferenceTables:
         return dynamics.InferenceTables(self.fleet.tables, self.meter.tables, self.hall, Cluster(*own_arrays))

@@ -14,6 +14,14 @@ class StorageConfig(SiteConfig):
     solar_share: Amount | None = None
     markov_levels: Annotated[int, Field(ge=1, le=200)] | None = None
 
+    markov_days: Annotated[int, Field(ge=10, le=36_600)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_model_to_sample(self) -> Self:
+        if self.markov_days and not self.markov_levels:
+            raise InputError("markov_days is the length of a Markov model's sample. Set markov_levels too, or drop it.")
+        return self
+
     @model_validator(mode="after")
     def _one_kind_of_action(self) -> Self:
         if self.actions and self.draw_limit:

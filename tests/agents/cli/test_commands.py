@@ -51,8 +51,9 @@ def test_every_experiment_runs(cli, name, coarse_fits):
         "data_center": "separate",
         "sizing": "time_stable",
         "facility": "schedule",
+        "inference": "time_stable",
     }.get(name, "threshold")
-    days = {"day_ahead": 20, "arbitrage": 3}.get(name, 8)
+    days = {"day_ahead": 20, "arbitrage": 3, "inference": 1}.get(name, 8)
     sizes = (
         f"env.trace_days={days}",
         f"env.episode_steps={3 if name == 'day_ahead' else 24}",

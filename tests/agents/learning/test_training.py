@@ -41,6 +41,7 @@ RECIPES = {
     ),
     "value": dict(algorithm="value", steps=20_000),
     "linear": dict(algorithm="linear", steps=200_000, n_envs=4, hide=["*_history"], normalize=True),
+    "search": dict(algorithm="search", steps=1_000_000, hide=["*_history"]),
     "chosen inputs": dict(PPO, steps=0, imitate="mpc", imitation_steps=3000, hide=["*_history"], one_hot_hour=True),
     "residual": dict(PPO, residual="ora", forecasts=True, augment=["rescale", "shuffle", "markov"]),
     "imitation": dict(PPO, steps=0, imitate="oracle", imitation_steps=3000, normalize=True),

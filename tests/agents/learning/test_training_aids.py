@@ -6,8 +6,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from dc_agents import ReplicaBuffer, VecReplicas, compare, load_agent, make_vec_env, train
+from dc_agents.learning.legacy.outputs import OutputShape
 from dc_agents.learning.legacy.smooth_peaks import USUAL_CUT, VecSmoothPeaks
-from dc_agents.learning.outputs import OutputShape
 from dc_agents.learning.recipe import SB3Recipe
 from dc_baselines import make_policy
 from dc_envs import InputError

@@ -30,6 +30,7 @@ class PlainSettings(Settings):
     batch_size: PositiveInt = 1024
     n_epochs: PositiveInt = 4
     learning_rate: Positive = 1e-3
+    log_std_init: float = 0.0  # the logarithm of the first deviation of the noise on its actions
 
 
 class PlainPPO(OwnLearner[Recipe]):
@@ -59,8 +60,9 @@ class PlainPPO(OwnLearner[Recipe]):
 
         task = (self.sites or self.task).replace(split="train", dict_observation=False, **self.task.config.for_training)
         envs = VecNormalize(BatchVecEnv(task, N_ENVS))
-        settings = PlainSettings.parse(self.recipe.hyperparameters)
-        self.model = PPO("MlpPolicy", envs, seed=seed, device="cpu", **dict(settings))
+        settings = dict(PlainSettings.parse(self.recipe.hyperparameters))
+        noise = {"log_std_init": settings.pop("log_std_init")}
+        self.model = PPO("MlpPolicy", envs, seed=seed, device="cpu", policy_kwargs=noise, **settings)
         self.model.set_logger(Logger(None, []))  # SB3's own would leave a folder behind
         points = 0
 

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from dc_agents.learning.inputs import Adapter
-from dc_agents.learning.outputs import OutputShape
+from dc_agents.learning.legacy.outputs import OutputShape
 from dc_agents.learning.recipe import ModelRecipe, SB3Recipe
 from dc_agents.learning.sb3.algorithms import algorithm_of
 from dc_envs.core.layout import BOUND, View

@@ -1,4 +1,4 @@
-"""From a model's outputs to the actions that they stand for: a recipe's `bold`, `dead_zone` and `action_range`."""
+"""From a model's outputs to the actions that they stand for: a recipe's `dead_zone` and `action_range`."""
 
 import numpy as np
 
@@ -34,9 +34,6 @@ class OutputShape:
                 f"got {recipe.action_range}. Change it, or the env's draw_limit."
             )
         least, most = np.array(ranges, np.float32).T
-        if (times := getattr(recipe, "bold", None)) and task.bold_ranges is not None:
-            most = np.r_[np.minimum(times / task.bold_ranges, 1), 1].astype(np.float32)
-            least = np.r_[-most[:-1], 1].astype(np.float32)
         self.middle, self.reach = (least + most) / 2, (most - least) / 2
 
     def apply(self, outputs: Array) -> Array:
@@ -45,5 +42,5 @@ class OutputShape:
 
     def invert(self, actions: Array) -> Array:
         """Undo `apply`, as far as the outputs' range allows."""
-        beyond = ((actions - self.middle) / self.reach.clip(1e-30)).clip(-1, 1) * (1 - self.dead_zone)
+        beyond = ((actions - self.middle) / self.reach).clip(-1, 1) * (1 - self.dead_zone)
         return beyond + self.dead_zone * np.sign(beyond)
