@@ -23,6 +23,7 @@ from dc_envs.problems.task import AnyTask
 from dc_envs.v1.controls.bold import Bold
 from dc_envs.v1.controls.control import Control
 from dc_envs.v1.inputs.carbon import carbon_features
+from dc_envs.v1.inputs.markov_state import markov_features
 from dc_envs.v1.interface import Interface
 from dc_envs.v1.stepping import Envs, StepStart, TaskTables
 
@@ -68,8 +69,7 @@ class V1Task(BaseTask[Any]):
     def _lay_out_interface(self) -> None:
         direct, controls = self.direct, self.interface.controls
         self._acting = [Control(range(direct.action_size))] if self.config.direct_control else controls
-        carbon = [Control.observing(carbon_features(direct.trace))] if "emissions_share" in self.config.measured else []
-        fields = {control.fields: None for control in [*controls, *self._acting, *carbon]}
+        fields = {control.fields: None for control in [*controls, *self._acting, self._further_inputs()]}
         arrays = Arrays(list(fields), [control.fields for control in self._acting])
         for control in self._acting:
             control.entries = arrays.entries[control.fields]
@@ -95,6 +95,15 @@ class V1Task(BaseTask[Any]):
         if self.teams and shared:
             self.teams["site"] = self.teams.get("site", []) + shared
         self.members = None if self.config.direct_control else self.interface.members
+
+    def _further_inputs(self) -> Control:
+        """Observe what only some keywords make matter."""
+        trace, shown = self.direct.trace, []
+        if "emissions_share" in self.config.measured:
+            shown += carbon_features(trace)
+        if getattr(self.config, "markov_days", None) and trace.markov:
+            shown += markov_features(trace)
+        return Control.observing(shown)
 
     def _kept_fields(self) -> list[str]:
         """List the fields that are kept of -v0's observation."""

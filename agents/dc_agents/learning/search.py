@@ -66,8 +66,8 @@ class SearchSettings(Settings):
 
     hidden_units: Annotated[int, Field(ge=0, le=1024)] = 16
     population: Annotated[int, Field(ge=4, le=1000)] = 128  # candidates in a generation, in mirrored pairs
-    sigma: Positive = 0.05  # the deviation of the changes to each weight
-    learning_rate: Positive = 0.01  # at first. It falls to zero
+    sigma: Positive = 0.025  # the deviation of the changes to each weight
+    learning_rate: Positive = 0.005  # at first. It falls to zero
     weight_decay: Amount = 0.3
 
 
@@ -77,6 +77,7 @@ class LinearSettings(SearchSettings):
     hidden_units: Annotated[int, Field(ge=0, le=0)] = 0
     population: Annotated[int, Field(ge=4, le=1000)] = 16
     sigma: Positive = 0.1
+    learning_rate: Positive = 0.02
 
 
 @compiled

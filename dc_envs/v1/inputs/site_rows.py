@@ -14,6 +14,7 @@ from dc_envs.v1.inputs import coming_hours
 from dc_envs.v1.inputs.alerts import alert_features, peak_chances
 from dc_envs.v1.inputs.coding import asinh_feature, linear_feature
 from dc_envs.v1.inputs.coming_hours import with_last_row
+from dc_envs.v1.inputs.markov_state import markov_prices
 from dc_envs.v1.inputs.prices import REACH, Prices, clock_features, expected_prices
 
 PRICE_FIELDS = ("price", "market_price")
@@ -80,6 +81,9 @@ class SiteRows:
         expected, coming = expected_prices(
             trace, task.config, price - rate, task.signals["levy"], day_ahead, self.forecasts
         )
+        if getattr(task.config, "markov_days", None) and trace.markov:
+            coming = markov_prices(trace)
+            expected = features.late(coming[:, 0], 1)
         charges: Array | None = None
         if task.system_peaks and self.chances is not None:
             charges = 1000 * task.system_peaks.rule.rate * self.chances
