@@ -15,7 +15,7 @@ from stable_baselines3 import PPO
 from dc_baselines.registry import policies
 from dc_envs.core.config import Config
 from dc_envs.multi_agent import parallel_env
-from dc_envs.registry import ENVIRONMENTS, env_type
+from dc_envs.registry import ENVIRONMENTS, env_type, make_task
 from helpers import ROOT, site
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -123,6 +123,18 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, scratch, monkeypat
     if page.name != "operation.md":  # it needs a site, and has a test of its own
         exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {"__name__": "docs"})
     assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "env_id", [env_id for env_id in ENVIRONMENTS if env_id.replace("-v1", "-v0") in ENVIRONMENTS.keys() - {env_id}]
+)
+def test_a_page_has_a_row_for_each_field_of_the_observation(env_id):
+    task = make_task(env_id, trace_days=60)
+    text = (ROOT / f"docs/{task.problem}.md").read_text(encoding="utf-8")
+    table = text[text.index("## Observation") : text.index("## Reward")]
+    rows = [(name, int(size)) for name, size in re.findall(r"^\| `(\w+)` \| (\d+) \|", table, re.M)]
+    assert rows == [(name, at.stop - at.start) for name, at in task.layout.slices.items()]
+    assert f"has {task.layout.size} numbers" in table
 
 
 @pytest.mark.parametrize("env_id", ENVIRONMENTS)

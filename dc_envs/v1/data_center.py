@@ -140,10 +140,10 @@ class DataCenterV1Env(DataCenterEnv):
     | C | the work's bid, as in DeferrableLoad-v1 |
     | C + 1 | the battery's bid, as in Storage-v1 |
     | C + 2 | a commitment: nothing up to 0, and the usual draw at 0.8 |
-    | hold, with `draw_limit` | the draw to stay under, against the recent peak |
-    | last | bold: above 0.8 it stretches the other entries |
+    | `hold`, under a demand charge | the grid draw to stay under, measured from the recent peak |
+    | last | `bold`, which above 0.8 widens the range of the other entries |
 
-    Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
+    Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 
     task_type = DataCenterV1Task  # type: ignore[assignment]
 

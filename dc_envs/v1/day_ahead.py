@@ -130,7 +130,7 @@ class DayAheadV1Env(DayAheadEnv):
     | 1 to 24 | one for each hour, which is averaged with the day's |
     | 25 to 48 | a mark for each hour: whether its load may shift. Within 0.5 of zero, the day-ahead prices decide |
 
-    Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
+    Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 
     task_type = DayAheadV1Task  # type: ignore[assignment]
 

@@ -35,10 +35,10 @@ class DeferrableLoadV1Env(DeferrableLoadEnv):
     |---|---|
     | 0 | the battery's bid: what a stored kWh is worth. At 0 that is the coming day's mean price |
     | 1 | the work's bid: waiting work runs while the price is below it |
-    | hold, with `draw_limit` | the draw to stay under, against the recent peak |
-    | last | bold: above 0.8 it stretches the other entries |
+    | `hold`, under a demand charge | the grid draw to stay under, measured from the recent peak |
+    | last | `bold`, which above 0.8 widens the range of the other entries |
 
-    Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
+    Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 
     task_type = DeferrableV1Task  # type: ignore[assignment]
 

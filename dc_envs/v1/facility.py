@@ -46,10 +46,10 @@ class FacilityV1Env(FacilityEnv):
     | a battery's, cooling's, a backlog's | a bid: what a stored kWh is worth. At 0 that is the coming day's mean price |
     | a throttle's, a generator's | the logarithm of a multiplier on the price, at which it then acts as far as pays |
     | your own part's | as that part declares |
-    | hold, with `draw_limit` | the draw to stay under, against the recent peak |
-    | last | bold: above 0.8 it stretches the other entries |
+    | `hold`, under a demand charge | the grid draw to stay under, measured from the recent peak |
+    | last | `bold`, which above 0.8 widens the range of the other entries |
 
-    Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
+    Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 
     task_type = FacilityV1Task  # type: ignore[assignment]
 

@@ -196,10 +196,10 @@ class GeoLoadBalancingV1Env(GeoLoadBalancingEnv):
     | Action | Meaning |
     |---|---|
     | 0 to n - 1 | each site's bid: what a kWh in its battery is worth. Load goes where it is cheapest |
-    | n to 2n - 1 | -v0's pins, only if migration costs or a site has solar |
-    | last | bold: above 0.8 it stretches the other entries |
+    | n to 2n - 1 | the share of the load to pin to each site, only with migration costs, solar, or a measure of emissions |
+    | last | `bold`, which above 0.8 widens the range of the other entries |
 
-    Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
+    Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 
     task_type = GeoV1Task  # type: ignore[assignment]
 

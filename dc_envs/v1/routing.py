@@ -126,7 +126,7 @@ class ServerRoutingV1Env(ServerRoutingEnv):
     |---|---|
     | one for each server | its speed: off below -0.3, and the top speed from 0. The running servers share the load evenly |
 
-    Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
+    Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 
     task_type = RoutingV1Task  # type: ignore[assignment]
 

@@ -82,7 +82,7 @@ class ServerSizingV1Env(ServerSizingEnv):
     |---|---|
     | 0 to C - 1 | each class's servers, in square roots of its load: a change if starts are dear, and otherwise the margin |
 
-    Every entry is in [-1, 1]. docs/v1.md says more of them, and has the inputs and the reward."""
+    Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 
     task_type = SizingV1Task  # type: ignore[assignment]
 

@@ -48,6 +48,8 @@ GENERATIONS = 400  # aimed at. A larger budget goes into more episodes for each
 EPISODE_STEPS, EPISODE_DAYS = 168, 2  # an episode is cut to the longer of these, unless the bill needs more
 SITES_A_GENERATION = 2
 INPUT_LIMIT = 10.0  # in standard deviations
+LAST_SIGMA = 0.2  # wide changes cross plateaus, and narrow ones then find the best point
+FORMULA_EFFORT = 12  # at most, of a step whose queues come from formulas
 MOST_APART = 8  # entries of the action. If there are more, like things share their weights
 MOMENTUM, SQUARES_DECAY = 0.9, 0.99  # Adam's
 
@@ -66,8 +68,8 @@ class SearchSettings(Settings):
 
     hidden_units: Annotated[int, Field(ge=0, le=1024)] = 16
     population: Annotated[int, Field(ge=4, le=1000)] = 128  # candidates in a generation, in mirrored pairs
-    sigma: Positive = 0.025  # the deviation of the changes to each weight
-    learning_rate: Positive = 0.005  # at first. It falls to zero
+    sigma: Positive = 0.06  # the deviation of the changes to each weight, at first. It falls to LAST_SIGMA of that
+    learning_rate: Positive = 0.008  # at first. It falls to zero
     weight_decay: Amount = 0.3
 
 
@@ -224,7 +226,10 @@ class SearchLearner(OwnLearner[ModelRecipe]):
 
     @property
     def steps(self) -> int:
-        return USUAL_STEPS // self.task.step_effort if self.recipe.steps is None else self.recipe.steps
+        if self.recipe.steps is not None:
+            return self.recipe.steps
+        effort = self.task.step_effort
+        return USUAL_STEPS // (min(effort, FORMULA_EFFORT) if self.recipe.uses_formulas(self.config) else effort)
 
     def act(self, seen: View) -> Array:
         inputs, base = self.adapter.encode(seen)
@@ -243,9 +248,10 @@ class SearchLearner(OwnLearner[ModelRecipe]):
         generations = math.ceil(self.steps / (episodes * steps_an_episode))
         checked = np.ceil(np.linspace(0, generations, self.recipe.evaluations + 1))
         for generation in range(1, generations + 1):
-            weights = self.model.vector
+            weights, share_left = self.model.vector, 1 - (generation - 1) / generations
+            sigma = settings.sigma * (LAST_SIGMA + (1 - LAST_SIGMA) * share_left)
             changes = rng.standard_normal((pairs, len(weights)))
-            candidates = weights + settings.sigma * np.concatenate([changes, -changes])
+            candidates = weights + sigma * np.concatenate([changes, -changes])
             gradient, constraint_costs = np.zeros(len(weights)), []
             for site in rng.choice(len(tasks), sites, replace=False):
                 drawn = windows[site][rng.integers(len(windows[site]), size=episodes)]
@@ -254,7 +260,7 @@ class SearchLearner(OwnLearner[ModelRecipe]):
                 constraint_costs.append(passed.mean(axis=0) / np.diff(drawn).sum())
                 differences = bills[:pairs] - bills[pairs:]
                 gradient += differences @ changes / (np.sqrt(np.linalg.norm(differences)) + 1e-30)
-            rate = settings.learning_rate * (1 - (generation - 1) / generations)
+            rate = settings.learning_rate * share_left
             self.model.vector = weights - rate * (adam.direction(gradient) + settings.weight_decay * weights)
             self.multipliers.update(np.mean(constraint_costs, axis=0), generation / generations, generations)
             if generation in checked:
