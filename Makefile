@@ -52,5 +52,5 @@ docs: $(SPHINX)
 RUN ?= runs/results
 
 results: setup
-	test -e $(RUN)/.finished || $(BIN)/dc-envs benchmark v1 --policies baselines,random,ppo_plain,ppo,best --out $(RUN)
+	test -e $(RUN)/.finished || $(BIN)/dc-envs benchmark v1 --policies baselines,ppo_plain,ppo,search,best --out $(RUN)
 	$(BIN)/python docs/write_results.py $(RUN)

@@ -1,4 +1,4 @@
-"""Draw the manual's pictures into docs/pictures, from baselines that play generated data."""
+"""Draw the manual's pictures into docs/pictures, from baselines that play the -v1 environments."""
 
 from pathlib import Path
 
@@ -8,7 +8,9 @@ from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 from PIL import Image
 
+import dc_agents
 import dc_baselines
+from dc_agents.report.charts import PALETTE
 
 PICTURES = Path(__file__).parent / "pictures"
 # By page: the environment, who plays it, and for how many steps.
@@ -39,7 +41,7 @@ def play(env: gym.Env, baseline: str, steps: int, start: str | int = 0) -> pd.Da
 def draw_environment(page: str) -> None:
     name, baseline, steps = SHOWN[page]
     days = 200 if name == "DayAhead" else 40
-    env = gym.make(f"dc_envs/{name}-v0", trace_days=days, episode_steps=None, split="test", render_mode="rgb_array")
+    env = gym.make(f"dc_envs/{name}-v1", trace_days=days, episode_steps=None, split="test", render_mode="rgb_array")
     play(env, baseline, steps)
     Image.fromarray(env.render()).quantize(64).save(PICTURES / f"{page}.png", optimize=True)
 
@@ -51,7 +53,7 @@ def draw_inference() -> None:
 
 
 def draw_facility_week() -> None:
-    env = gym.make("dc_envs/Facility-v0", price_is_day_ahead=True, split="all", time_in_info=True)
+    env = gym.make("dc_envs/Facility-v1", price_is_day_ahead=True, split="all", time_in_info=True)
     env.reset(seed=0)
     year = pd.Timestamp(env.step(env.action_space.sample())[4]["time"]).year
     week = play(env, "mpc", 168, start=f"{year}-07-12").set_index("time")
@@ -75,9 +77,32 @@ def draw_facility_week() -> None:
     figure.savefig(PICTURES / "facility_week.png")
 
 
+def draw_front() -> None:
+    """Draw the front on California's test year, and print its hypervolumes. This one needs the public data."""
+    env = gym.make("dc_envs/Storage-California-v1", objectives=["cost", "emissions_share"])
+    table = dc_agents.front(env, {"mpc": "mpc"})
+    print("Hypervolumes:", table.attrs["hypervolume"])
+    figure = Figure(figsize=(7, 4), dpi=100, layout="constrained")
+    axis = figure.subplots()
+    for name, label, colour in (
+        ("idle", "doing nothing", "#999999"),
+        ("mpc", "mpc", PALETTE[0]),
+        ("oracle", "hindsight", "#222222"),
+    ):
+        points = table[table["policy"] == name]
+        axis.plot(100 * points["emissions_share"], points["cost"] / 1000, marker="o", color=colour, label=label)
+    axis.set(
+        xlabel="emissions, % of doing nothing's", ylabel="the year's bill, $1000", title="A battery in California, 2024"
+    )
+    axis.legend(frameon=False)
+    axis.spines[["top", "right"]].set_visible(False)
+    figure.savefig(PICTURES / "front.png")
+
+
 if __name__ == "__main__":
     PICTURES.mkdir(exist_ok=True)
     draw_facility_week()
     draw_inference()
     for page in SHOWN:
         draw_environment(page)
+    draw_front()

@@ -53,6 +53,7 @@ def test_another_library_learns_something(library, scratch):
     assert scores.loc[library, "score"] > 0.1
 
 
+@pytest.mark.slow
 def test_the_notebook_trains_an_agent_that_saves(scratch):
     cells = json.loads((ROOT / "examples/first_agent.ipynb").read_text(encoding="utf-8"))["cells"]
     names = {}
@@ -119,6 +120,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, scratch, monkeypat
     monkeypatch.setattr(
         PPO, "learn", lambda model, steps, *more: learn(model, 1, *more)
     )  # one round shows that it runs
+    monkeypatch.setattr("dc_agents.learning.search.USUAL_STEPS", 100_000)
     text = page.read_text(encoding="utf-8")
     if page.name != "operation.md":  # it needs a site, and has a test of its own
         exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {"__name__": "docs"})
@@ -159,6 +161,6 @@ def test_the_docs_name_every_keyword_info_key_and_policy(env_id):
     ] == []
     own_policies = set(policies(kind.problem)) - {"constant", "random"}  # environments.md has those
     assert [name for name in own_policies if f"`{name}`" not in own] == []
-    for names, defaults in re.findall(r"^\| (`.+?`) \| ([-\d., ]+) \|", own, re.M):
+    for names, defaults in re.findall(r"^\| (`.+?`) \| ([-\d., ]+) \|", own[own.index("## Keywords") :], re.M):
         for name, default in zip(re.findall(r"`(\w+)`", names), defaults.split(", ")):
             assert name in Config.model_fields or kind.config_type.model_fields[name].default == float(default), name

@@ -98,6 +98,7 @@ def test_the_oracle_is_a_close_bound_where_periods_have_unlike_tiers():
 @pytest.mark.parametrize(
     "charges", [{"tariff": TARIFF}, pytest.param({"demand_charge_per_kw": 15}, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_planning_for_peaks_pays_and_blind_policies_are_marked(charges):
     env = gym.make("dc_envs/Storage-v0", trace_days=178, test_start="2021-06-01", **charges)
     scores = compare(env, {name: name for name in ("mpc", "peak_shaving", "hwr")})

@@ -150,6 +150,7 @@ def test_a_summary_has_cycles_and_life_and_marks_the_blind(coarse_fits):
     assert summary.index[summary["blind_to_wear"]].tolist() == ["value_iteration"]
 
 
+@pytest.mark.slow
 def test_an_agent_on_gap_dp_with_a_makers_table_is_saved_and_loaded(tmp_path):
     ageing = {"cycle_life": TABLE, "replacement_per_kwh": 5}
     env = gym.make("dc_envs/Storage-v0", traces=site(60, day_ahead=True), ageing=ageing, split="test")

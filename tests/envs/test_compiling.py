@@ -42,6 +42,7 @@ def test_an_edit_to_another_file_is_compiled_in(tmp_path):
     assert printed(LEVEL, tmp_path) == ["100.0", "0"]
 
 
+@pytest.mark.slow
 def test_an_index_that_names_what_is_gone_is_passed_over(tmp_path):
     package = shutil.copytree(ROOT / "dc_envs", tmp_path / "dc_envs", ignore=shutil.ignore_patterns("__pycache__"))
     code = "import numpy as np, dc_envs.parts.fleet.tables as t; t.queues_of(t.{}(*np.zeros((3, 1))), 0); print(1)"
@@ -55,6 +56,7 @@ def test_a_debugger_sees_the_physics():
     assert printed(TRACED, ROOT, NUMBA_DISABLE_JIT="1") == ["250.0"]
 
 
+@pytest.mark.slow
 def test_cached_code_that_allocates_runs_in_a_fresh_process():
     code = "import gymnasium as gym, dc_envs; env = gym.make('dc_envs/ServerSizing-v0', trace_days=20, episode_steps=5)"
     code += "; env.reset(seed=0); print(env.step(env.action_space.high)[4]['servers_on'])"

@@ -284,6 +284,7 @@ def test_bad_keywords_are_refused(keywords, message):
 
 
 @needs_real_data
+@pytest.mark.slow
 def test_texas_has_the_known_calls_and_hindsight_cost():
     keywords = dict(test_start="2023-01-01", split="test", episode_steps=None, price_is_day_ahead=True)
     env = gym.make("dc_envs/Facility-v0", traces="dataset:texas_grid", calls={"firm_kw": 650}, **keywords)

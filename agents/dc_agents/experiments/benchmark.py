@@ -7,6 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 import pandas as pd
+import yaml
 
 from dc_agents.experiments.execution import AnyRun, execute, run_of, write_results
 from dc_agents.experiments.experiment import Experiment, load_experiment, task_run
@@ -119,6 +120,15 @@ def _write(folder: Folder, runs: dict[str, AnyRun], failures: dict[str, Failure]
 def _read_again(runs: dict[str, AnyRun]) -> Results:
     boards = {task: run.scoreboard() for task, run in runs.items()}
     return _results(runs, {task: TaskScores.of(board, board.summary()) for task, board in boards.items()})
+
+
+def read_benchmark(out: Path) -> Results:
+    """Read the results of a finished benchmark from its folder."""
+    tasks = yaml.safe_load((out / "config.yaml").read_text(encoding="utf-8"))["tasks"]
+    runs = {
+        name: run_of(load_experiment(str(out / name / "config.yaml")), Folder(out), prefix=f"{name}/") for name in tasks
+    }
+    return _read_again(runs)
 
 
 def run_benchmark(

@@ -48,6 +48,7 @@ def test_planners_save_on_late_readings(name):
     assert compare(env, policies).loc[list(policies), "score"].min() > 0.25
 
 
+@pytest.mark.slow
 def test_a_month_of_orders_gives_the_scored_bill():
     """The inverter here is written from the order's own words, and so is the bill."""
     env, rows = billed(), hourly_site().assign(grid_kw=np.nan)
