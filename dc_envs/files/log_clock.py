@@ -13,6 +13,7 @@ from dc_envs.files.stamps import ENDS, TIME_WORDS
 
 ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d"
 UNIX_S = (3e8, 1.97e9)  # smaller numbers count from the start of the log
+SPREADSHEET_DAYS = (40_000, 55_000)  # the years 2009 to 2050
 ARRIVAL_WORDS = set("arrival arrived arrive submit submitted submission create created creation received".split())
 START_WORDS = {"queued", "start", "started", "begin", "timestamp"}
 LATER_WORDS = ENDS | set("finish finished completed completion modified updated deletion scheduled token".split())
@@ -83,6 +84,11 @@ def _numeric_clock(name: str, cells: pd.Series, unit: str | None) -> LogClock | 
     is_a_date = values.min() / (stated or 1) > UNIX_S[0] or own & {"date", "datum"}
     if own & (DURATION_WORDS | RATE_WORDS) or is_a_date or not (is_in_order or is_plainly_named):
         return None
+    if not stated and SPREADSHEET_DAYS[0] < values.min() < SPREADSHEET_DAYS[1] and values.max() - values.min() < 31:
+        raise InputError(
+            f"The log's times in {name!r}, such as {values.min():g}, look like a spreadsheet's numbers of days. Save "
+            "them as dates, like 2024-01-31 13:00:05. If they are seconds, pass unit='s'."
+        )
     return LogClock(name, is_iso=False, is_utc=False, per_second=stated)
 
 

@@ -36,10 +36,12 @@ class Requests(NamedTuple):
 
 def _size_column(log: Log, ours: str) -> str:
     sides, short = SIDES[ours]
+    run_together = {short, *(side + size for side in sides for size in SIZE_WORDS)}
     fitting = [
         name
         for name in log.sample
-        if key(name) == short or (words(name) & sides and words(name) & SIZE_WORDS and not words(name) & NOT_THE_SIZE)
+        if key(name) in run_together
+        or (words(name) & sides and words(name) & SIZE_WORDS and not words(name) & NOT_THE_SIZE)
     ]
     fitting = [name for name in fitting if key(name) == ours] or fitting
     if len(fitting) != 1:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import llvmlite.binding as llvm
+import pytest
 
 from helpers import ROOT
 

@@ -195,6 +195,14 @@ def test_broken_json_is_refused_by_its_line(write):
         joined("arrivals_a", write(*LOGS["json"][0][:2], '{"created": 17'))
 
 
+def test_a_log_that_a_spreadsheet_has_saved(write):
+    path = write("timestamp,CONTEXTTOKENS,GENERATEDTOKENS", *(f"{45306 + s / 86400:.8f},7,3" for s in SECONDS))
+    with pytest.raises(InputError, match="spreadsheet's numbers of days"):
+        read_requests(path)
+    path = write("timestamp,CONTEXTTOKENS,GENERATEDTOKENS", *(f"{time},7,3" for time in DATED))
+    assert read_requests(path).frame[["input_tokens", "output_tokens"]].mean().tolist() == [7, 3]
+
+
 def test_sacct(write):
     jobs = [
         f"{7000 + k}|fit|{'gpu' if k % 3 else 'cpu'}|{time:%Y-%m-%dT%H:%M:%S}" for k, time in enumerate(DATED[::10])
