@@ -10,7 +10,7 @@ recipes:
   hpa_cache: {baseline: hpa, metric: cache}
   hpa_defaults: {baseline: hpa, defaults: true}
   knative_defaults: {baseline: knative, defaults: true}
-  ppo_plain: {steps: 1000000}
+  ppo_plain: {steps: 1000000, hyperparameters: {log_std_init: -1}}
   best: {algorithm: search}
   ppo:
     algorithm: ppo

@@ -3,9 +3,9 @@ format: 1
 env:
   id: dc_envs/Storage-v1
 seeds: 3
-policies: [idle, threshold, mpc, ppo_plain, ppo, best, oracle]
+policies: [idle, threshold, mpc, ppo_plain, ppo, search, best, oracle]
 recipes:
-  ppo_plain: {steps: 500000}
+  ppo_plain: {steps: 500000, hyperparameters: {log_std_init: -1}}
   ppo:
     algorithm: ppo
     steps: 1200000

@@ -177,7 +177,9 @@ def _on_env(env_id: str, run: TaskRun) -> dict[str, Any]:
     values |= {"env": {"id": env_id}, "policies": [*run.baselines, *(V1_AGENTS if is_v1 else AGENTS)]}
     values["recipes"]["ppo_plain"] = {"steps": run.plain_steps}
     if is_v1:
-        ppo = values["recipes"]["ppo"] = _read(CONFIGS / "v1.yaml")["recipes"]["ppo"] | {"steps": run.ppo_steps}
+        shared = _read(CONFIGS / "v1.yaml")["recipes"]
+        values["recipes"]["ppo_plain"] = shared["ppo_plain"] | {"steps": run.plain_steps}
+        ppo = values["recipes"]["ppo"] = shared["ppo"] | {"steps": run.ppo_steps}
         ppo["hyperparameters"]["gamma"] = discount(run.step_hours)
     return values
 
