@@ -11,13 +11,13 @@ class ServingLog(NamedTuple):
     name: str
     columns: set[str]
     time: str  # the column with the arrivals
-    time_unit: str = "s"
+    time_unit: str | None = "s"
     engine_time: str | None = None  # the arrivals on the clock of the tokens' times, where that is another
 
 
 MOONCAKE = ServingLog("Mooncake's log", {"timestamp", "input_length", "hash_ids"}, "timestamp", "ms")
 LOGS = (
-    ServingLog("Azure's log of a language model", {"timestamp", "contexttokens", "generatedtokens"}, "timestamp"),
+    ServingLog("Azure's log of a language model", {"timestamp", "contexttokens", "generatedtokens"}, "timestamp", None),
     ServingLog("BurstGPT's log", {"timestamp", "request tokens", "response tokens"}, "timestamp"),
     ServingLog("a recorded run of vLLM", {"arrival_time", "queued_ts", "input_toks"}, "arrival_time", "s", "queued_ts"),
     MOONCAKE,
