@@ -76,7 +76,8 @@ class Experiment(Settings):
             and name not in policies(problem)
             and not self.recipes.get(name, {}).keys() & {"algorithm", "baseline"}
         )
-        names_a_learner = name in LEARNERS or (names_a_class and not issubclass(load_class(name), Policy))
+        is_ours = name in LEARNERS and name not in policies(problem)  # a user's policy may have taken the name first
+        names_a_learner = is_ours or (names_a_class and not issubclass(load_class(name), Policy))
         options = dict(self.recipes.get(name, {}))
         if "algorithm" in options or (names_a_learner and "baseline" not in options):
             recipe = parse_recipe({"algorithm": name, **options}, f"recipes.{name}.")

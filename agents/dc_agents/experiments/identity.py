@@ -51,8 +51,8 @@ def _reads_files(config: dict[str, Any], registered: dict[str, Any]) -> bool:
 
 
 def identity(config: Any) -> Any:
-    """A folder's config without the versions of the libraries, and without keywords that are at their defaults, since
-    an earlier release may not have known them.
+    """A folder's config without the versions of the libraries, and without recipes that are not run and keywords that
+    are at their defaults, since an earlier release may have had others.
 
     Generated data is known by its keywords and not by its hash, because its last bits differ between processors.
     """
@@ -72,6 +72,7 @@ def identity(config: Any) -> Any:
         kept["recipes"] = {
             name: _keys_in_use(values) if "algorithm" in values else values
             for name, values in config["recipes"].items()
+            if name in config["policies"]
         }
     except (KeyError, TypeError, AttributeError, InputError):  # not an experiment's config
         pass
