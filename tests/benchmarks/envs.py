@@ -19,15 +19,14 @@ def bench_against_cartpole():
 
 
 def bench_v1():
-    for name, target in (
-        ("Storage", (">=", 1)),
-        ("Facility", None),
-        ("DeferrableLoad", None),
-        ("GeoLoadBalancing", None),
-    ):
-        envs = gym.make_vec(f"dc_envs/{name}-v1", 1024), gym.make_vec("CartPole-v1", 1024)
-        rate, ratio = side_by_side(*(stepper(env, 340) for env in envs))
-        report(f"{name}-v1, 1024 envs: {rate:,.0f} steps/s; over CartPole", ratio, "x", target)
+    for name in ("Storage", "Facility", "DeferrableLoad", "GeoLoadBalancing"):
+        for label, make, steps in (("gym.make", gym.make, 10_000), ("1024 envs", lambda i: gym.make_vec(i, 1024), 340)):
+            rate, ratio = side_by_side(stepper(make(f"dc_envs/{name}-v1"), steps), stepper(make("CartPole-v1"), steps))
+            target = (">=", 1) if (name, label) == ("Storage", "1024 envs") else None
+            report(f"{name}-v1, {label}: {rate:,.0f} steps/s; over CartPole", ratio, "x", target)
+    for name in ("ServerSizing", "ServerRouting", "DayAhead", "DataCenter", "Inference"):
+        run = stepper(gym.make(f"dc_envs/{name}-v1"), 1000)
+        report(f"{name}-v1, gym.make", sorted(run() for _ in range(5))[2], "steps/s")
 
 
 def bench_ageing():

@@ -157,6 +157,8 @@ class Network:
         return *layers, self.scaling, self.columns, self.entries, self.placing
 
     def predict(self, inputs: Array, deterministic: bool = True) -> tuple[Array, None]:
+        if np.shape(inputs)[1:] != self.scaling.shape[1:]:  # compiled code checks nothing
+            raise InputError(f"Expected rows of {self.scaling.shape[1]} inputs, got the shape {np.shape(inputs)}.")
         actions = np.empty((len(inputs), self.placing.shape[1]))
         actions[:] = self.placing[0]
         _forward(*self.arguments(self.vector[None]), np.array(inputs, np.float32, order="C"), actions)
