@@ -78,9 +78,9 @@ TASK_RUNS = {
     ),
     "Storage-Markov-v1": _run("storage", "threshold mpc value_iteration", plain_steps=1_600_000, ppo_steps=2_400_000),
     "Inference-Owned-v1": _run(
-        "inference", "hpa time_stable planner", plain_steps=1_000_000, ppo_steps=2_400_000, step_hours=1 / 60
+        "inference", "hpa planner", plain_steps=1_000_000, ppo_steps=2_400_000, step_hours=1 / 60
     ),
-    "ServerRouting-Constrained-v1": _IN_BOTH_VERSIONS["ServerRouting-Generated"],
+    "ServerRouting-Constrained-v1": _run("routing", "greedy min_energy", plain_steps=300_000, ppo_steps=300_000),
     "Storage-Carbon-v1": _STORAGE._replace(baselines=("threshold", "mpc")),
 }
 
