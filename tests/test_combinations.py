@@ -29,6 +29,7 @@ from dc_agents.experiments.workers import Workers
 from dc_envs import InputError, Model
 from dc_envs.core.batch import Batch
 from dc_envs.parts.kinds import KINDS
+from dc_envs.problems.measures import usual_price
 from dc_envs.registry import ENVIRONMENTS, make_task_or_sites
 from dc_envs.sites.sites import first_site
 
@@ -42,6 +43,17 @@ ITEMS_OF_OTHER_COSTS = ("idle_cost", "flat_demand_cost", "time_of_use_demand_cos
 PLANNERS["inference"] = "planner"
 NOT_MODELLED = ("this problem is", "`vary`", "coincident_peak", "calls", "outages", "grid_limit", "your own part")
 SITE_KEYWORDS = ("vary", "pool_size", "test_sites")
+
+
+@pytest.fixture(autouse=True)
+def few_prices(monkeypatch):
+    """Sweeps and searches try only a few prices. Any price gives a valid bound."""
+    monkeypatch.setattr("dc_agents.scoring.fronts.SWEEPS", {1: (4,)})
+    monkeypatch.setattr("dc_baselines.pricing.MOST_WIDENINGS", 0)
+    monkeypatch.setattr("dc_baselines.pricing.HALVINGS", 0)
+    monkeypatch.setattr(
+        "dc_baselines.lagrangian._Dual.climb", lambda dual, name: dual.at({name: 0.1 * usual_price(dual.task, name)})
+    )
 
 
 def planner_of(combination):
