@@ -123,12 +123,13 @@ class _Dual:
 
 def constrained_bound(oracle_type: type[Oracle[Any]], task: AnyTask, windows: Array) -> tuple[Array, bool]:
     """Return the outs of the oracle under the task's constraints, and whether they are only a bound."""
-    check_limits(oracle_type, task, windows)
     dual, names = _Dual(oracle_type, task, windows), list(task.config.constraints)
     for _ in range(1 if len(names) == 1 else 3):
         for k, name in enumerate(names):
             if not dual.is_slack(k):
                 dual.climb(name)
+    if any(price > FACTOR**MOST_WIDENINGS * usual_price(task, name) / 2 for name, price in dual.prices.items()):
+        check_limits(oracle_type, task, windows)  # g rises without end if a limit cannot be met
     outs = dual.found.outs
     outs[..., COST] = dual.costs - outs[..., SETTLEMENT]
     return outs, dual.found.is_bound or any(dual.prices.values())
