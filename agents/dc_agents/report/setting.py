@@ -130,12 +130,13 @@ def what_was_tested(task: AnyTask, windows: Array, traces: Any) -> dict[str, str
     first, end = windows[0, 0], windows[-1, 1]
     rows = slice(task.timeline.row_of(first), task.timeline.row_of(end))
     equipment = "; ".join(filter(None, (_equipment(task, part) for part in task.parts)))
+    step = "1 minute" if task.step_s == 60 else f"{task.step_s / 60:g} minutes"
     lines = {
         "Site": _site(task, rows),
         "Equipment": equipment and f"{equipment}.",
         "Connection": _connection(task),
         "Bill": f"{'; '.join(_tariff(task, rows)) or 'one price for all energy'}.",
-        "Data": f"{'from ' + _source(traces) if traces else 'generated'}, in steps of {task.step_s / 60:g} minutes.",
+        "Data": f"{'from ' + _source(traces) if traces else 'generated'}, in steps of {step}.",
         "Dates": f"tested from {dates(task, first, end)}; fitted and chosen on {dates(task, 0, task.splits['test'].start)}.",
     }
     return {heading: line[0].upper() + line[1:] for heading, line in lines.items() if line}
