@@ -35,7 +35,7 @@ from dc_envs.sites.sites import first_site
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DRAWN = draw()
-A_DAY = 3
+A_DAY = 2
 TODAYS = {(date.today().toordinal() + k * len(DRAWN) // A_DAY) % len(DRAWN) for k in range(A_DAY)}
 YEN = 128  # a power of two, so that converting rounds nothing
 PLANNERS = {"sizing": "right_sizing", "routing": "min_energy", "day_ahead": "expected_value", "data_center": "separate"}

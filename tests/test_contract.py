@@ -66,6 +66,9 @@ for _id, _keywords in V1_VARIANTS.items():
 IDS += V1_VARIANTS
 QUICKER = {"stochastic": dict(scenarios=4), "separate": dict(scenarios=4), "chance_constrained": dict(scenarios=4)}
 every_env = pytest.mark.parametrize("env_id", IDS)
+every_env_with_slow_variants = pytest.mark.parametrize(
+    "env_id", [pytest.param(env_id, marks=() if env_id in ENVIRONMENTS else pytest.mark.slow) for env_id in IDS]
+)
 
 
 def small(env_id, **keywords):
@@ -93,7 +96,7 @@ def changed_from(env_id, row, spare=()):
     return table
 
 
-@every_env
+@every_env_with_slow_variants
 def test_checkers_pass_without_warnings(env_id):
     with warnings.catch_warnings(action="error"):
         check_env(make(env_id, render_mode="rgb_array").unwrapped)
@@ -126,6 +129,7 @@ def as_plain_python():
     return dict(zip(IDS, pickle.loads(done.stdout)))
 
 
+@pytest.mark.slow
 def test_plain_python_gives_the_same_numbers():
     for env_id, numbers in as_plain_python().items():
         assert numbers == pytest.approx(three_steps(env_id), rel=1e-6, abs=1e-9), env_id
@@ -170,7 +174,7 @@ def test_copies_carry_on_alike(env_id):
         np.testing.assert_equal((other.step(second)[:2], other.reset()[0]), expected)
 
 
-@every_env
+@every_env_with_slow_variants
 def test_subprocess_vectorisation(env_id):
     native = gym.make_vec(env_id, 2, **small(env_id))
     expected = native.reset(seed=3)[0], native.step(actions := noise(native, 2))[1]
@@ -202,7 +206,7 @@ def test_any_action_is_safe_and_returned_arrays_are_not_reused(env_id):
             np.testing.assert_equal(result, as_it_was)
 
 
-@every_env
+@every_env_with_slow_variants
 def test_bad_input_is_named(env_id):
     env = make(env_id)
     with pytest.raises(gym.error.ResetNeeded):
@@ -222,7 +226,7 @@ def test_bad_input_is_named(env_id):
         make_policy("oracel", env)
 
 
-@every_env
+@every_env_with_slow_variants
 def test_rendering(env_id):
     picture, text = make(env_id, render_mode="rgb_array"), gym.make_vec(env_id, 2, **small(env_id, render_mode="ansi"))
     picture.reset(seed=0), text.reset(seed=0)
@@ -253,7 +257,9 @@ def test_the_manual_names_every_field(env_id):
     if env_id in ("ups/Facility-v0", "own/Facility-v0"):
         manuals += "`ups_level_kwh` `ups_segments_kwh` `engine_output_kw` `wheel_spin_kwh`"
     if env_id.endswith("-v1") and "Inference" not in env_id:
-        manuals += (ROOT / "docs/v1.md").read_text() + env_type(f"dc_envs/{env_id.partition('/')[2][:-1]}0")[0].__doc__
+        pages = ("v1", env.task.problem, *(["storage", "deferrable"] if env.task.problem == "facility" else []))
+        manuals += "".join((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in pages)
+        manuals += env_type(f"dc_envs/{env_id.partition('/')[2][:-1]}0")[0].__doc__
         manuals += "`engine_output_kw` `wheel_spin_kwh`"
     if env_id.endswith("DataCenter-v0"):
         manuals += "".join(env_type(f"dc_envs/{name}-v0")[0].__doc__ for name in ("DeferrableLoad", "ServerSizing"))
@@ -274,8 +280,11 @@ def hindsight(env_id):
 
 
 def policy_case(env_id, name):
-    """On -v1 a baseline runs the code that -v0 has tested, so a few of each kind are enough for the quick tests."""
-    is_quick = env_id.endswith("-v0") or name in ("idle", "random", "oracle", "threshold", "reactive", "greedy", "hpa")
+    """On -v1 and on variants a baseline runs the code that -v0 has tested, so a few are enough for the quick tests."""
+    if env_id not in ENVIRONMENTS:
+        is_quick = name in ("oracle", "mpc")
+    else:
+        is_quick = env_id.endswith("-v0") or name in ("idle", "oracle", "threshold", "reactive", "greedy", "hpa")
     return pytest.param(env_id, name, marks=() if is_quick else pytest.mark.slow)
 
 

@@ -19,11 +19,23 @@ from dc_envs.registry import ENVIRONMENTS, env_type, make_task
 from helpers import ROOT, site
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LONGER = ("plain_sb3", "shared_policy", "many_sites", "safe_rl", "multi_objective", "gas_engine", "vec_normalize")
-EXAMPLES = [
-    pytest.param(path, id=path.name, marks=[pytest.mark.slow] if path.stem in LONGER else [])
-    for path in sorted(ROOT.glob("examples/*.py"))
-]
+LONGER = (
+    "plain_sb3",
+    "shared_policy",
+    "many_sites",
+    "safe_rl",
+    "multi_objective",
+    "gas_engine",
+    "vec_normalize",
+    "offline_dataset",
+    "single_file_ppo",
+    "training",
+    "extending",
+)
+
+
+def cases(paths):
+    return [pytest.param(path, id=path.name, marks=[pytest.mark.slow] if path.stem in LONGER else []) for path in paths]
 
 
 @pytest.fixture
@@ -39,7 +51,7 @@ def scratch(tmp_path, monkeypatch):
             del registry[name]
 
 
-@pytest.mark.parametrize("path", EXAMPLES)
+@pytest.mark.parametrize("path", cases(sorted(ROOT.glob("examples/*.py"))))
 def test_example(path, scratch, monkeypatch):
     monkeypatch.setattr(sys, "argv", [path.name, "--generated"])
     runpy.run_path(str(path), run_name="__main__")
@@ -63,6 +75,7 @@ def test_the_notebook_trains_an_agent_that_saves(scratch):
     assert names["scores"].loc["mine", "score"] > names["scores"].loc["constant", "score"]
 
 
+@pytest.mark.slow
 def test_an_own_policy_shows_in_a_run(tmp_path):
     command = [
         sys.executable,
@@ -114,7 +127,7 @@ def test_a_facility_has_an_agent_a_part():
     assert (info["battery_kw"], info["cooling_shifted_kw"], info["throttle_kw"]) == (500, 0, 0)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("page", cases(PAGES))
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, scratch, monkeypatch, coarse_fits):
     learn = PPO.learn
     monkeypatch.setattr(

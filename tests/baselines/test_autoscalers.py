@@ -58,6 +58,7 @@ def test_knative_panics_and_falls_by_half_at_most(task):
     assert sizes(policy, dict(ready=10, in_flight=700), calm, surge, calm, calm) == [10, 5, 20, 10, 5]
 
 
+@pytest.mark.slow
 def test_fitted_autoscalers_lie_between_a_fixed_fleet_and_the_bound():
     env = gym.make("dc_envs/Inference-v1", trace_days=3, mean_rate=30)
     table = dc_agents.compare(env, {name: name for name in ("hpa", "knative", "time_stable", "planner")})

@@ -120,6 +120,7 @@ def test_payback_takes_it(cli, tmp_path):
     assert 0 < sized["saving_per_year"] < sized["hindsight_saving_per_year"]
 
 
+@pytest.mark.slow
 @needs_real_data
 def test_it_has_seen_no_unseen_market_and_no_tasks_test_rows():
     from dc_agents.learning.pretraining.corpus import corpus

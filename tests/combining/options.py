@@ -43,13 +43,17 @@ OPTIONS = {
     "early end": dict(test_end="2021-01-20"),
     # Constraints and objectives
     "emissions limit": dict(constraints={"emissions_share": 1.0}, on=("storage", "deferrable", "geo")),
-    "loose emissions limit": dict(constraints={"emissions_share": 1.5}, on=("facility", "data_center", "inference")),
+    "loose emissions limit": dict(
+        constraints={"emissions_share": 1.5}, on=("facility", "day_ahead", "data_center", "inference")
+    ),
     "life limit": dict(
         constraints={"life_per_year": 0.3}, ageing="nmc", on=("storage", "deferrable", "geo", "facility")
     ),
     "late limit": dict(constraints={"late_share": 0.9}, on=("sizing", "routing", "data_center", "inference")),
     "work limit": dict(constraints={"lost_work_share": 0.2}, gpu_share=0.5),
-    "emissions front": dict(objectives=["cost", "emissions_share"], on=("storage", "deferrable", "geo", "facility")),
+    "emissions front": dict(
+        objectives=["cost", "emissions_share"], on=("storage", "deferrable", "geo", "facility", "day_ahead")
+    ),
     "late front": dict(objectives=["late_share", "cost"], on=("sizing", "routing", "data_center", "inference")),
     # The meter
     "solar": dict(columns=["solar"], on=(*METERED, "day_ahead", "inference")),

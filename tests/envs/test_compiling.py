@@ -35,6 +35,7 @@ def printed(code, folder, **variables):
     return done.stdout.decode().split()
 
 
+@pytest.mark.slow
 def test_an_edit_to_another_file_is_compiled_in(tmp_path):
     package = shutil.copytree(ROOT / "dc_envs", tmp_path / "dc_envs", ignore=shutil.ignore_patterns("__pycache__"))
     assert [printed(LEVEL, tmp_path) for _ in range(2)] == [["15.0", "0"], ["15.0", "1"]]
@@ -74,6 +75,7 @@ in_place, order, x = compiled(in_place), compiled(order), np.array([3.0, 1.0, 2.
 """
 
 
+@pytest.mark.slow
 def test_code_that_two_processes_cached_is_not_linked_together(tmp_path):
     (tmp_path / "sorts.py").write_text(SORTS)
     for code in ("in_place(x)", "order(x)", "order(x); in_place(x); print(*x)"):
@@ -85,6 +87,7 @@ def test_code_that_two_processes_cached_is_not_linked_together(tmp_path):
     assert exported and [name for name in exported if name.startswith("_ZN") and "order" not in name] == []
 
 
+@pytest.mark.slow
 def test_a_failed_write_leaves_no_old_code_to_be_loaded(tmp_path):
     package = shutil.copytree(ROOT / "dc_envs", tmp_path / "dc_envs", ignore=shutil.ignore_patterns("__pycache__"))
     printed(LEVEL, tmp_path)

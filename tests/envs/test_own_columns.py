@@ -121,6 +121,7 @@ def test_a_forecasts_noise_is_seeded_and_the_same_for_what_a_baseline_is_fitted_
     assert np.abs(sharp - vague).mean() > 0.05
 
 
+@pytest.mark.slow
 def test_a_worse_forecast_is_worth_less_to_mpc_and_reports_say_how_it_was_made(cli, tmp_path, coarse_fits):
     scores = [
         dc_agents.compare(blurred(error, trace_days=200), {"mpc": "mpc"}).loc["mpc", "score"] for error in (0, 0.2, 3)

@@ -41,7 +41,13 @@ def test_a_run_writes_its_files_once_and_repeats_from_its_config(cli):
     pd.testing.assert_frame_equal(scores("two"), summary, check_exact=True)
 
 
-@pytest.mark.parametrize("name", sorted(set(shipped()) - {"storage", "storage_value", "connection"}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=() if name in ("v1", "tariff", "inference", "geo") else pytest.mark.slow)
+        for name in sorted(set(shipped()) - {"storage", "storage_value", "connection"})
+    ],
+)
 def test_every_experiment_runs(cli, name, coarse_fits):
     experiment = load_experiment(name)
     assert {"ppo", "best"} <= experiment.entries().keys()

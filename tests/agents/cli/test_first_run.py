@@ -38,6 +38,7 @@ def test_best_fits_a_demand_charge_and_the_report_says_what_was_tested(cli):
     assert "stops at -1" not in page or pd.read_csv("run/summary.csv")["score_low"].min() < -1
 
 
+@pytest.mark.slow
 def test_a_discrete_recipe_takes_a_residual(cli):
     quick = "--set", "env.trace_days=20", "--set", "env.step_minutes=60", "--set", "recipes.ppo.steps=500", *QUICK[4:]
     changes = "--set", "recipes.ppo.residual=mpc", "--set", "recipes.ppo.episode_steps=48"

@@ -80,6 +80,7 @@ def test_its_row_is_what_compare_gives_and_a_failure_keeps_the_rest(run, tmp_pat
         run({"other": steady})
 
 
+@pytest.mark.slow
 def test_no_test_row_is_reached_through_the_id(run):
     whole = gym.make("dc_envs/Small-One-v1").task
     with holding_out_test_rows():

@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 from helpers import COMMAND, QUICK, scores, site
@@ -20,6 +21,7 @@ class Flaky(dc_baselines.Policy):
 """
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_a_failed_job_loses_no_other(tmp_path):
     (tmp_path / "flaky.py").write_text(FLAKY)
     command = [
@@ -80,6 +82,7 @@ def test_generated_data_resumes_on_a_processor_that_rounds_otherwise(cli):
     assert "4 jobs are already done" in cli(*arguments)[1]
 
 
+@pytest.mark.slow
 def test_records_of_other_episodes_are_played_again_without_training_again(cli):
     flags = "--set", "env.trace_days=120", "--set", "env.demand_charge_per_kw=5", "--set", "recipes.ppo.steps=0"
     command = "run", "storage", *flags, "--policies", "ppo", "--seeds", 1, "--jobs", 1, "--out", "run"

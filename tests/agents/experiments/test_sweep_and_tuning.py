@@ -18,6 +18,7 @@ def test_sweep(cli):
     )
 
 
+@pytest.mark.slow
 def test_tuning_sees_no_test_rows(cli):
     other = site(50)
     other.iloc[960:, 1:] *= 2

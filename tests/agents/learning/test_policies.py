@@ -92,6 +92,7 @@ def test_settings_without_formulas_train_on_the_simulator(name, settings, queues
     assert training_task(task.past, recipe, 0).config.queues == queues
 
 
+@pytest.mark.slow
 def test_learned_forecasts_are_nearer_the_truth_and_are_saved(tmp_path):
     env = gym.make(S, trace_days=200)
     agent = train(env, "forecast", steps=150_000, hyperparameters={"networks": 2})

@@ -37,7 +37,7 @@ def test_the_compiled_network_is_the_formula():
         ("Storage", {"trace_days": 120, "price_is_day_ahead": True, "vary": {"trace_seed": [1, 2, 3]}}, 2_000_000),
         ("Storage", {"trace_days": 365, "actions": 5, "price_is_day_ahead": True}, 3_000_000),
         ("ServerSizing", {"trace_days": 20, "classes": 1, "episode_steps": 96}, 1_000_000),
-        ("DayAhead", {"trace_days": 365}, 300_000),
+        pytest.param("DayAhead", {"trace_days": 365}, 300_000, marks=pytest.mark.slow),
     ],
 )
 def test_it_starts_at_the_constant_improves_on_it_and_reloads(name, keywords, steps, tmp_path):

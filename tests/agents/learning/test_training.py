@@ -54,7 +54,12 @@ def env():
     return gym.make(ID, traces=site(120))
 
 
-@pytest.mark.parametrize("name", RECIPES)
+QUICK_RECIPES = ("ppo", "value", "search", "residual", "imitation")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in QUICK_RECIPES else pytest.mark.slow) for name in RECIPES]
+)
 def test_an_agent_learns_keeps_its_best_checkpoint_and_reloads(name, env, tmp_path):
     agent, past = train(env, **RECIPES[name]), env.task.past
     assert episode_costs(rollout(past, agent, past.timeline.weeks("validation"))).sum() == min(
@@ -142,6 +147,7 @@ def test_a_hidden_field_changes_no_action(env):
         assert (agent.predict(other)[0] != agent.predict(obs)[0]).any() == matters
 
 
+@pytest.mark.slow
 def test_values_are_learned_for_each_of_several_sites(tmp_path):
     geo = gym.make("dc_envs/GeoLoadBalancing-v0", trace_days=60, capacity_kwh=[1000, 0, 500, 2000])
     train(geo, "value", steps=30_000).save(tmp_path)

@@ -7,6 +7,7 @@ from dc_agents.reproduce.study import Findings, if_idle
 from helpers import site
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", [urgaonkar.PARTS[:1], pytest.param(urgaonkar.PARTS, marks=pytest.mark.slow)])
 def test_reproduce(cli, monkeypatch, parts):
     monkeypatch.setattr(urgaonkar, "PARTS", parts)

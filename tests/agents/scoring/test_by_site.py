@@ -59,6 +59,7 @@ def test_what_serves_one_site_says_so(env):
             attempt()
 
 
+@pytest.mark.slow
 def test_a_run_from_yaml_reports_by_site_and_resumes(cli, tmp_path, coarse_fits):
     (tmp_path / "study").mkdir()
     for seed, name in enumerate(["a", "b", "<c>"]):

@@ -21,6 +21,7 @@ def storage(version=1, **keywords):
     return gym.make(f"dc_envs/Storage-v{version}", trace_days=60, **keywords)
 
 
+@pytest.mark.slow
 def test_baselines_cost_what_they_do_on_v0_with_the_same_settings():
     env = storage()
     new = compare(env, {"by_name": "threshold", "made": make_policy("threshold", env), "rest": lambda _: np.zeros(2)})

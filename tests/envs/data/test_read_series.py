@@ -313,6 +313,7 @@ def test_a_clean_series_reads_back_from_any_dialect(seed, read):
     assert list(series.index) == list(clean.index) and series.to_numpy() == pytest.approx(clean.to_numpy(), abs=1e-6)
 
 
+@pytest.mark.slow
 @needs_real_data
 @pytest.mark.parametrize(
     "entry",
