@@ -36,7 +36,11 @@ from dc_envs.sites.sites import first_site
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DRAWN = draw()
 A_DAY = 2
-TODAYS = {(date.today().toordinal() + k * len(DRAWN) // A_DAY) % len(DRAWN) for k in range(A_DAY)}
+# A search for a limit's price can take minutes at many sites or with many parts.
+QUICK = [
+    each for each in DRAWN if not ("constraints" in each.keywords() and each.keywords().keys() & {"vary", "parts"})
+]
+TODAYS = [QUICK[(date.today().toordinal() + k * len(QUICK) // A_DAY) % len(QUICK)] for k in range(A_DAY)]
 YEN = 128  # a power of two, so that converting rounds nothing
 PLANNERS = {"sizing": "right_sizing", "routing": "min_energy", "day_ahead": "expected_value", "data_center": "separate"}
 ITEMS_OF_OTHER_COSTS = ("idle_cost", "flat_demand_cost", "time_of_use_demand_cost", "fuel_cost")
@@ -178,7 +182,7 @@ def check_live_orders(combination):
     """Eight steps under a load with other noise than the trace's. In four, the limit is 70% of the usual load."""
     env = live_env(combination)
     if "noisy forecast" in combination.options:
-        with pytest.raises(InputError, match="observe.price.error"):
+        with pytest.raises(InputError, match=r"observe\.\w+\.error"):
             Controller(env, "mpc")
         return
     if env.config.constraints:
@@ -211,7 +215,7 @@ def check_live_orders(combination):
 @pytest.mark.parametrize(
     "combination",
     [
-        pytest.param(each, id=f"{k} {each}", marks=() if k in TODAYS else pytest.mark.slow)
+        pytest.param(each, id=f"{k} {each}", marks=() if each in TODAYS else pytest.mark.slow)
         for k, each in enumerate(DRAWN)
     ],
 )

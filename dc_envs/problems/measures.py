@@ -148,7 +148,7 @@ MEASURES = {
         usual_share=0.05,
     ),
     "emissions_share": Measure(
-        "a site whose trace has a carbon column",
+        "a site whose trace has a carbon column, outside DayAhead",
         _emissions_terms,
         _emissions_priced,
         usual_price=lambda task: 0.2,
@@ -156,7 +156,7 @@ MEASURES = {
         idle_share=1.0,
     ),
     "life_per_year": Measure(
-        "a battery with `ageing`, outside DayAhead",
+        "a battery with `ageing`",
         _life_terms,
         _life_priced,
         usual_price=lambda task: 200 * _ageing_kwh(task),

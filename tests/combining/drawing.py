@@ -110,7 +110,21 @@ class Combination(NamedTuple):
                 else:
                     kind = next(kind for kind in KINDS if name in KINDS[kind].settings.model_fields)
                     parts.setdefault(kind, {})[name] = value
-        return keywords | ({"parts": parts} if "parts" in own_keywords(self.env_id) else {})
+        return self.adapted(keywords) | ({"parts": parts} if "parts" in own_keywords(self.env_id) else {})
+
+    def adapted(self, keywords):
+        """Change the values that do not suit this env, or a third option."""
+        options = set(self.options)
+        if problem_of(self.env_id) == "day_ahead":  # its only measure is wear
+            if "constraints" in keywords:
+                keywords |= {"constraints": {"life_per_year": 0.3}, "ageing": "nmc"}
+            if "objectives" in keywords:
+                keywords |= {"objectives": ["cost", "life_per_year"], "ageing": "nmc"}
+        if {"generated", "tariff", "noisy forecast"} <= options:  # such a trace has no price
+            keywords["observe"] = {"demand": keywords["observe"]["price"]}
+        if {"short episodes", "end full", "emissions limit"} <= options:  # filling the batteries so often emits more
+            keywords["constraints"] = {"emissions_share": 2.0}
+        return keywords
 
     def pairs(self):
         return {frozenset(pair) for pair in combinations([self.env_id, *self.options], 2)}

@@ -97,3 +97,25 @@ def test_a_failed_write_leaves_no_old_code_to_be_loaded(tmp_path):
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
     assert printed(full_disk + LEVEL, tmp_path, PYTHONDONTWRITEBYTECODE="1") == ["100.0", "0"]
     assert printed(LEVEL, tmp_path) == ["100.0", "0"] and not old_file.exists()
+
+
+USES_OWN_RECORDS = """
+import gymnasium as gym, dc_envs, dc_baselines
+print(gym.make("dc_envs/ServerSizing-v0", trace_days=20, classes=1, dummies=True).task.workload.snapshots[0].sum())
+env = gym.make("dc_envs/Storage-v1", trace_days=60)
+policy, observation = dc_baselines.make_policy("pretrained", env), env.reset(seed=0)[0]
+for _ in range(24):
+    observation, reward, *_ = env.step(policy.predict(observation)[0])
+    print(reward)
+"""
+
+
+@pytest.mark.slow
+def test_no_row_is_read_after_its_array_is_freed():
+    """glibc can overwrite all memory that is freed, and that must change no result."""
+    overwriting = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=0:glibc.malloc.perturb=165"}
+    usual, overwritten = (
+        subprocess.check_output([sys.executable, "-c", USES_OWN_RECORDS], env=os.environ | more, timeout=300)
+        for more in ({}, overwriting)
+    )
+    assert overwritten == usual

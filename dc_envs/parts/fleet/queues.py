@@ -222,9 +222,11 @@ def snapshots(classes: Array, utilisation: float, regular: bool, limit: int) -> 
     spacing = min(max(4 / (1 - utilisation) ** 2, 20), 400)
     for c in range(len(classes)):
         servers, ring, state = np.zeros(1, SERVER), np.zeros(limit), stream(c, 0)
-        server, gap = servers[0], classes[c].mean / utilisation
-        arrival = 0.0
+        gap, arrival = classes[c].mean / utilisation, 0.0
         for s in range(SNAPSHOTS):
+            server = servers[
+                0
+            ]  # inside the loop, since numba frees an array after its last use, whatever rows are held
             state, u = uniform(state)
             moment = ((s + 20) * spacing + u) * gap
             while arrival < moment:

@@ -36,13 +36,14 @@ class Forecasts(NamedTuple):
 @compiled
 def worth_by_level(sites: Table[BatterySite], deeper: Array, hours: Array, chances: Array, coming: Forecasts) -> Array:
     """Return the worth of a kWh in the cells after the present step, by row and cell."""
-    site = sites.copy()[0]
-    cell_kwh = max(site.capacity_kwh - site.reserve_kwh, 1e-9) / CELLS
+    own = sites.copy()
+    cell_kwh = max(own[0].capacity_kwh - own[0].reserve_kwh, 1e-9) / CELLS
     deeper_per_mwh = (1000 * deeper).astype(np.float32)
     after, with_wear, if_selling, otherwise, expected, no_wear = np.zeros((6, CELLS), np.float32)
     work, moves = np.empty((2, MOST_CORNERS, 2))
     worth = np.empty((len(coming.levy), CELLS))
     for row in range(len(worth)):
+        site = own[0]  # inside the loop, since numba frees an array after its last use, whatever rows are held
         after[:] = coming.last_price[row] / site.charge_efficiency
         for k in range(len(hours) - 1, -1, -1):
             net_kw, levy, export_price = (
