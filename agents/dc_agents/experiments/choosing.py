@@ -21,11 +21,21 @@ def _validation_cost(model: Path) -> float:
     return kept_cost(json.loads((model / "agent.json").read_text(encoding="utf-8")))
 
 
+def _is_chosen(run: Run | SiteRun) -> bool:
+    return BEST in run.agents and bool(run.handle.task().config.version)
+
+
+def best_needs_no_training(run: Run | SiteRun) -> bool:
+    """Tell whether another learner of the run has `best`'s very recipe, and so trains the same agents."""
+    twins = [name for name in run.agents if name != BEST and run.entries[name] == run.entries.get(BEST)]
+    return bool(twins) and _is_chosen(run)
+
+
 def choose_best(run: Run | SiteRun) -> bool:
     """Put the cheapest learner's agents in the place of `best`'s own, and tell whether that changed anything.
 
     All seeds take the same learner, by their mean cost. The new agents are then still to be played."""
-    if BEST not in run.agents or not run.handle.task().config.version:
+    if not _is_chosen(run):
         return False
     folder, seeds = run.folder, range(run.seeds[BEST])
 
@@ -36,7 +46,8 @@ def choose_best(run: Run | SiteRun) -> bool:
         name: np.mean([_validation_cost(folder.path / model(name, seed)) for seed in seeds]) for name in run.agents
     }
     chosen = min(costs, key=costs.__getitem__)
-    if np.isinf(costs[BEST]) or costs[chosen] >= costs[BEST]:
+    has_failed = np.isinf(costs[BEST]) and not best_needs_no_training(run)
+    if has_failed or costs[chosen] >= costs[BEST]:
         return False
     for seed in seeds:
         for site in run.scored:

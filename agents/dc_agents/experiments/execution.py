@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dc_agents.experiments.choosing import BEST, choose_best
+from dc_agents.experiments.choosing import BEST, best_needs_no_training, choose_best
 from dc_agents.experiments.compiling import compile_dynamics
 from dc_agents.experiments.experiment import Baseline, Experiment
 from dc_agents.experiments.folder import Folder
@@ -50,7 +50,8 @@ def _do(work: list[tuple[AnyRun, Job]], workers: Workers, progress: Progress) ->
 def execute(runs: Sequence[AnyRun], workers: Workers, progress: Progress) -> None:
     """Do what is left. A second round plays the agents that were trained on many sites, and a `best` that was replaced."""
     parts = [part for run in runs for part in run.parts]
-    work = [(part, job) for part in parts for job in part.pending()]
+    spared = [part for run in runs if best_needs_no_training(run) for part in run.parts]
+    work = [(part, job) for part in parts for job in part.pending() if not (job.name == BEST and part in spared)]
     if done := sum(part.jobs_done() for part in parts):
         progress.say(f"Resuming: {done} jobs are already done.")
     _do(work, workers, progress)

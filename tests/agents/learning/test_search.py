@@ -10,7 +10,9 @@ import pytest
 import dc_agents
 import dc_baselines
 import dc_envs
+from dc_agents.learning import training
 from dc_agents.learning.search import Network, _forward, training_windows
+from dc_agents.learning.training import train_agent
 from dc_envs import InputError
 from helpers import TARIFF, site
 
@@ -136,3 +138,28 @@ def test_a_planner_uses_bold_only_where_it_must(name):
             observation, _, _, _, info = each.step(action)
             costs.append(info["cost"]), bolds.append(action[-1])
     assert sum(costs[:48]) == pytest.approx(sum(costs[48:]), rel=1e-3) and np.mean(bolds[:48]) < 0.7
+
+
+def test_best_is_not_trained_again_where_it_has_another_learners_recipe(cli, tmp_path, monkeypatch):
+    trained = []
+    monkeypatch.setattr(training, "train_agent", lambda *given: trained.append(given) or train_agent(*given))
+    flags = [
+        word for name in ("search", "best") for word in ("--set", f"recipes.{name}={{algorithm: search, steps: 0}}")
+    ]
+    code, said = cli(
+        "run",
+        "v1",
+        *flags,
+        "--set",
+        "env.trace_days=60",
+        "--policies",
+        "search,best",
+        "--seeds",
+        1,
+        "--jobs",
+        1,
+        "--out",
+        "out",
+    )
+    costs = pd.read_csv(tmp_path / "out/summary.csv", index_col="policy")["cost"]
+    assert not code and len(trained) == 1 and costs["best"] == costs["search"], said
