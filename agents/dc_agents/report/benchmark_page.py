@@ -16,9 +16,8 @@ AGGREGATES = {"mean": "Mean", "iqm": "Interquartile mean"}
 METHOD = (
     "A score of 0 is doing nothing and 1 is hindsight, or a bound on it. ▲ and ▼ mark a policy that is ahead of or behind "
     "the task's best baseline by the paired 95% interval; = is a tie. ✗ marks one that passes the task's limit, and so "
-    "leads nobody. A ? is no claim: the data is too short, no feasible baseline ran, or the scores are in doubt. "
-    "Intervals allow for "
-    "correlated test periods and for training seeds."
+    "leads nobody. It also marks a mean that includes such a score. A ? is no claim: the data is too short, no feasible "
+    "baseline ran, or the scores are in doubt. Intervals allow for correlated test periods and for training seeds."
 )
 
 
@@ -80,13 +79,19 @@ class Results:
         form = task.summary.loc[name].get("played_with")
         return f"{score} {self._mark(task, name)}" + (f" with {form}" if form else "")
 
+    def _passes_a_limit(self, policy: str) -> bool:
+        return any("✗" in self._cell(task, policy) for task in self.tasks.values())
+
     def readable(self, policies: list[str]) -> pd.DataFrame:
         rows = [[name, *(self._cell(task, policy) for policy in policies)] for name, task in self.tasks.items()]
         for key, label in AGGREGATES.items() if len(self.tasks) > 1 else ():
             figures = self.overall[[key, f"{key}_low", f"{key}_high"]].apply(
                 lambda row: "{:z.3f} ({:z.3f} to {:z.3f})".format(*row), axis=1
             )
-            rows.append([label, *figures.reindex(policies, fill_value="")])
+            cells = figures.reindex(policies, fill_value="").items()
+            rows.append(
+                [label, *(f"{cell} ✗" if cell and self._passes_a_limit(name) else cell for name, cell in cells)]
+            )
         return pd.DataFrame(rows, columns=["task", *policies])
 
     def overview(self) -> pd.DataFrame:
