@@ -82,7 +82,7 @@ def figures(results: Results, scores: pd.DataFrame) -> str:
     behind = (scores.loc[CORE, AGENTS].sub(scores.loc[CORE, "constant"], axis=0) < -5e-4).sum()
     lines = [
         f"**Nearly solved:** {', '.join(solved)}. There an agent that leans on no baseline scores {NEARLY_SOLVED} or more, or "
-        f"has a regret under {SMALL_REGRET}.",
+        f"some agent has a regret under {SMALL_REGRET}.",
         f"**Open:** {', '.join(scores.index[is_open])}. There no such agent is both feasible and within {OPEN_GAP} of the best "
         "controller that we know.",
         f"**Level with what we know, with an unknown optimum:** {', '.join(others)}.",
