@@ -16,6 +16,7 @@ from dc_envs.core.code_cache import CodeCache
 
 F = TypeVar("F", bound=Callable[..., object])
 IS_PLAIN = bool(numba.config.DISABLE_JIT)
+CAN_OPTIMISE_FOR_SIZE = numba.version_info.short >= (0, 68)  # older llvmlite puts that mark on the return value
 PYTHON_SYMBOL = "_ZN"  # how numba begins the symbol of a Python function
 
 
@@ -44,7 +45,7 @@ class _NotUnrolled(_WithPrivateHelpers):
 class _CachedCompiler(Compiler):
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
-        library_type = _WithPrivateHelpers if self.state.flags.nrt else _NotUnrolled
+        library_type = _NotUnrolled if CAN_OPTIMISE_FOR_SIZE and not self.state.flags.nrt else _WithPrivateHelpers
         self.state.library = library_type(self.state.targetctx.codegen(), "cached")
         self.state.library.enable_object_caching()
 

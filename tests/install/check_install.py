@@ -50,7 +50,7 @@ def test_a_wheel_in_a_read_only_folder(tmp_path):
     read_only = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
     subprocess.run([*read_only, venv / "bin/python", "-c", UNTRAINED], cwd=tmp_path, env=os.environ | home, check=True)
     subprocess.run(["chmod", "-R", "u+w", venv], check=True)
-    assert not list(venv.rglob("*.nbi")) and list((tmp_path / "cache").rglob("*.nbi"))
+    assert not list(venv.rglob("*.nbc")) and list((tmp_path / "cache").rglob("*.nbc"))
 
 
 def lowest_versions():
