@@ -224,9 +224,8 @@ def snapshots(classes: Array, utilisation: float, regular: bool, limit: int) -> 
         servers, ring, state = np.zeros(1, SERVER), np.zeros(limit), stream(c, 0)
         gap, arrival = classes[c].mean / utilisation, 0.0
         for s in range(SNAPSHOTS):
-            server = servers[
-                0
-            ]  # inside the loop, since numba frees an array after its last use, whatever rows are held
+            # Taken inside the loop, since numba frees an array after its last use, whatever rows are held.
+            server = servers[0]
             state, u = uniform(state)
             moment = ((s + 20) * spacing + u) * gap
             while arrival < moment:
