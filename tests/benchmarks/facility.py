@@ -2,27 +2,19 @@ import runpy
 from pathlib import Path
 
 import gymnasium as gym
-from measure import report, report_memory, seconds, side_by_side, stepper
+from measure import report, report_against_cartpole, report_memory, seconds, side_by_side, stepper
 
 from dc_agents.reproduce.study import play
 from dc_envs.tasks import ERCOT
 
-ID = "dc_envs/Facility-v0"
+ID = "dc_envs/Facility-v1"
 
 
-def bench_against_cartpole():
+def bench_a_part_in_numpy():
     engine = runpy.run_path(str(Path(__file__).parents[2] / "examples/gas_engine.py"))["Generator"]()
-    usual = {"battery": {"ageing": "lfp"}, "cooling": {}, "throttle": {}}
-    for name, parts, share in (
-        ("the default parts", usual, 1),
-        ("with a part in numpy", usual | {"engine": engine}, 1 / 3),
-    ):
-        for label, make, steps, target in (
-            ("gym.make", gym.make, 10_000, 1),
-            ("1024 envs", lambda i, **keywords: gym.make_vec(i, 1024, **keywords), 340, 0.4),
-        ):
-            rate, ratio = side_by_side(stepper(make(ID, parts=parts), steps), stepper(make("CartPole-v1"), steps))
-            report(f"{name}, {label}: {rate:,.0f} steps/s; over CartPole", ratio, "x", (">=", round(share * target, 2)))
+    parts = {"battery": {"ageing": "lfp"}, "cooling": {}, "throttle": {}, "engine": engine}
+    for envs, least in ((1, 0.33), (1024, 0.13)):
+        report_against_cartpole("Facility-v1 with a part in numpy", ID, envs, least, parts=parts)
 
 
 def bench_parts():

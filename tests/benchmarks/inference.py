@@ -48,13 +48,9 @@ def bench_accuracy_of_the_fluid():
     task = gym.make("dc_envs/Inference-Rented-v1").task.past.direct
     fluid, days = task.replace(queues="formula"), task.timeline.windows("validation")
     rules = [("hpa", {"metric": metric}) for metric in ("in_flight", "queue", "cache", "rate")]
-    for name, options in [*rules, ("knative", {}), ("time_stable", {}), ("planner", {})]:
+    for name, options in [*rules, *((name, {}) for name in ("knative", "time_stable", "planner", "knative_defaults"))]:
         policy = build(name, task, **options)
         cost = costs_of(task, policy, days).sum()
         error = 100 * (costs_of(fluid, policy, days).sum() / cost - 1)
-        report(
-            f"{name} {options}, which costs {cost:,.0f} on the validation days: the fluid's error",
-            abs(error),
-            "%",
-            ("<", 10),
-        )
+        what = f"{name} {options}, which costs {cost:,.0f} on the validation days: the fluid's error of {error:+.1f}%"
+        report(what, abs(error), "%", None if name == "knative_defaults" else ("<", 10))

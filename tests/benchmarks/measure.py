@@ -3,8 +3,10 @@
 import operator
 import resource
 import time
+from functools import partial
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 
 
@@ -52,3 +54,11 @@ def side_by_side(ours, theirs, rounds=9):
     """Our median rate, and the median ratio over alternating rounds."""
     rates = np.array([(ours(), theirs()) for _ in range(rounds + 1)])[1:]
     return np.median(rates[:, 0]), np.median(rates[:, 0] / rates[:, 1])
+
+
+def report_against_cartpole(what, env_id, envs, least=None, **keywords):
+    """Report an env's steps a second, and their ratio to CartPole's with as many envs."""
+    make, steps = (gym.make, 10_000) if envs == 1 else (partial(gym.make_vec, num_envs=envs), 340)
+    rate, ratio = side_by_side(stepper(make(env_id, **keywords), steps), stepper(make("CartPole-v1"), steps))
+    form = "one env" if envs == 1 else f"{envs} envs"
+    report(f"{what}, {form}: {rate:,.0f} steps/s; over CartPole", ratio, "x", least and (">=", least))

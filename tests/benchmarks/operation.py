@@ -14,7 +14,7 @@ from dc_agents import Controller
 
 def bench_decide():
     env = gym.make(
-        "dc_envs/Storage-v0",
+        "dc_envs/Storage-v1",
         trace_days=1092,
         step_minutes=15,
         tariff="example:pge_e19",

@@ -100,7 +100,7 @@ def bench_routing():
 def bench_formulas():
     def ratio(name, envs, steps, **keywords):
         formula, simulated = (
-            gym.make_vec(f"dc_envs/{name}-v0", envs, queues=kind, **keywords) for kind in ("formula", "simulated")
+            gym.make_vec(f"dc_envs/{name}-v1", envs, queues=kind, **keywords) for kind in ("formula", "simulated")
         )
         return side_by_side(stepper(formula, 100), stepper(simulated, steps), 25)
 

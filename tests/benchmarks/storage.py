@@ -7,8 +7,8 @@ from dc_baselines import make_policy
 
 def year(name, target, what, days=1825, options=None, run=True, **keywords):
     """Fit on three years, and play the fifth as one episode, step by step."""
-    play(gym.make("dc_envs/Storage-v0", trace_days=30), name)  # compile
-    env = gym.make("dc_envs/Storage-v0", trace_days=days, split="test", episode_steps=None, **keywords)
+    play(gym.make("dc_envs/Storage-v1", trace_days=30), name)  # compile
+    env = gym.make("dc_envs/Storage-v1", trace_days=days, split="test", episode_steps=None, **keywords)
     report(what, seconds(lambda: play(env, name) if run else make_policy(name, env, **options)), "s", ("<", target))
     report_memory(name)
 

@@ -14,7 +14,7 @@ DATA = Path(__file__).parents[3] / "shared" / "data"
 
 def make(**keywords):
     """The campus under the E-19 record; without those files, generated data under the same rates in the short form."""
-    settings = load_experiment("tariff").env | {"draw_limit": False, "test_start": "2023-01-01"}
+    settings = load_experiment("tariff").env | {"id": "dc_envs/Storage-v1", "test_start": "2023-01-01"}
     if DATA.is_dir():
         settings |= dict(
             traces=DATA / "traces/campus_15min.csv", tariff=DATA / "tariffs/pge_e19.json", test_start="2019-01-01"
@@ -25,7 +25,7 @@ def make(**keywords):
 
 def bench_against_cartpole():
     rate, ratio = side_by_side(stepper(make(), 10_000), stepper(gym.make("CartPole-v1"), 10_000))
-    report(f"Storage under E-19, gym.make: {rate:,.0f} steps/s; over CartPole", ratio, "x", (">=", 2))
+    report(f"Storage-v1 under E-19, one env: {rate:,.0f} steps/s; over CartPole", ratio, "x", (">=", 2))
 
 
 def bench_mpc():
