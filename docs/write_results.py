@@ -53,8 +53,7 @@ def scores_of(results: Results) -> pd.DataFrame:
     """Tabulate tasks by policies. A policy that is not feasible has no score here."""
     scores = results.scores().set_index("task").loc[list(results.tasks), ["constant", BEST_BASELINE, *AGENTS]]
     for name, task in results.tasks.items():
-        if "feasible" in task.summary:
-            scores.loc[name, AGENTS] = scores.loc[name, AGENTS].where(task.summary.loc[AGENTS, "feasible"])
+        scores.loc[name, [agent for agent in AGENTS if task.is_infeasible(agent)]] = None
     return scores.astype(float)
 
 
@@ -150,7 +149,7 @@ def main(run: Path) -> None:
     scores, further = scores_of(results), [name for name in V1_TASKS if name not in CORE]
     parts = {
         "table": markdown(part_of(results, CORE).overview()),
-        "further": markdown(part_of(results, further).overview().iloc[:-1]),
+        "further": markdown(part_of(results, further).overview().iloc[: len(further)]),
         "short": short_table(results),
         "gaps": gap_table(scores),
         "figures": figures(results, scores),

@@ -15,7 +15,7 @@ from dc_agents.scoring.aggregate import BEST_BASELINE, TaskScores, aggregate
 AGGREGATES = {"mean": "Mean", "iqm": "Interquartile mean"}
 METHOD = (
     "A score of 0 is doing nothing and 1 is hindsight, or a bound on it. ▲ and ▼ mark a policy that is ahead of or behind "
-    "the task's best baseline by the paired 95% interval; = is a tie. ✗ marks one that passes the task's limit, and so "
+    "the task's best baseline by the paired 95% interval; = is a tie. ✗ marks one that exceeds the task's limit, and so "
     "leads nobody. It also marks a mean that includes such a score. A ? is no claim: the data is too short, no feasible "
     "baseline ran, or the scores are in doubt. Intervals allow for correlated test periods and for training seeds."
 )
@@ -59,9 +59,9 @@ class Results:
         return table.rename_axis("task").reset_index()
 
     def _mark(self, task: TaskScores, policy: str) -> str:
-        row = task.summary.loc[policy]
-        if not row.get("feasible", True):
+        if task.is_infeasible(policy):
             return "✗"
+        row = task.summary.loc[policy]
         if pd.isna(row["lead_low"]) or task.doubts or not task.has_a_real_baseline:
             return "?"
         return "▲" if row["lead_low"] > 0 else "▼" if row["lead_high"] < 0 else "="
@@ -71,27 +71,26 @@ class Results:
         if name not in task.summary.index:
             return ""
         score = f"{task.summary.loc[name, 'score']:z.3f}"
-        passes = "" if task.summary.loc[name].get("feasible", True) else " ✗"
+        cross = " ✗" if task.is_infeasible(policy) else ""
         if policy == BEST_BASELINE:
-            return f"{score} {name}{passes}"
+            return f"{score} {name}{cross}"
         if policy not in self.contenders:
-            return score + passes
+            return score + cross
         form = task.summary.loc[name].get("played_with")
         return f"{score} {self._mark(task, name)}" + (f" with {form}" if form else "")
 
-    def _passes_a_limit(self, policy: str) -> bool:
-        return any("✗" in self._cell(task, policy) for task in self.tasks.values())
+    def _aggregate_cell(self, key: str, policy: str) -> str:
+        if policy not in self.overall.index:
+            return ""
+        figure, low, high = self.overall.loc[policy, [key, f"{key}_low", f"{key}_high"]]
+        cross = " ✗" if any(task.is_infeasible(policy) for task in self.tasks.values()) else ""
+        return f"{figure:z.3f} ({low:z.3f} to {high:z.3f}){cross}"
 
     def readable(self, policies: list[str]) -> pd.DataFrame:
         rows = [[name, *(self._cell(task, policy) for policy in policies)] for name, task in self.tasks.items()]
-        for key, label in AGGREGATES.items() if len(self.tasks) > 1 else ():
-            figures = self.overall[[key, f"{key}_low", f"{key}_high"]].apply(
-                lambda row: "{:z.3f} ({:z.3f} to {:z.3f})".format(*row), axis=1
-            )
-            cells = figures.reindex(policies, fill_value="").items()
-            rows.append(
-                [label, *(f"{cell} ✗" if cell and self._passes_a_limit(name) else cell for name, cell in cells)]
-            )
+        if len(self.tasks) > 1:
+            for key, label in AGGREGATES.items():
+                rows.append([label, *(self._aggregate_cell(key, policy) for policy in policies)])
         return pd.DataFrame(rows, columns=["task", *policies])
 
     def overview(self) -> pd.DataFrame:

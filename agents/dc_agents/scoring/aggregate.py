@@ -44,6 +44,11 @@ class TaskScores:
     def name_for(self, policy: str) -> str:
         return self.best_baseline if policy == BEST_BASELINE else policy
 
+    def is_infeasible(self, policy: str) -> bool:
+        """Tell whether a policy was played on this task, and exceeded one of its limits."""
+        name = self.name_for(policy)
+        return name in self.summary.index and not self.summary.loc[name].get("feasible", True)
+
 
 def over_tasks(scores: dict[str, Estimate]) -> list[float]:
     """The mean and its interval's ends, then the same for the interquartile mean. Tasks are named `Problem-Market`."""
