@@ -29,6 +29,11 @@ TARIFF = {
 LOSSLESS = dict(charge_efficiency=1, discharge_efficiency=1)
 
 
+def slow_unless(is_quick, *values, id=None):
+    """Return a test's case, which `make test` leaves out unless it is quick."""
+    return pytest.param(*values, id=id, marks=() if is_quick else pytest.mark.slow)
+
+
 def table(step="h", start="2024-01-01", tz=None, **columns):
     rows = max(np.size(column) for column in columns.values())
     return pd.DataFrame(columns, pd.date_range(start, periods=rows, freq=step, tz=tz, name="time"), dtype=float)

@@ -32,6 +32,7 @@ from dc_envs.parts.kinds import KINDS
 from dc_envs.problems.measures import usual_price
 from dc_envs.registry import ENVIRONMENTS, make_task_or_sites
 from dc_envs.sites.sites import first_site
+from helpers import slow_unless
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DRAWN = draw()
@@ -42,9 +43,14 @@ QUICK = [
 ]
 TODAYS = [QUICK[(date.today().toordinal() + k * len(QUICK) // A_DAY) % len(QUICK)] for k in range(A_DAY)]
 YEN = 128  # a power of two, so that converting rounds nothing
-PLANNERS = {"sizing": "right_sizing", "routing": "min_energy", "day_ahead": "expected_value", "data_center": "separate"}
+PLANNERS = {
+    "sizing": "right_sizing",
+    "routing": "min_energy",
+    "day_ahead": "expected_value",
+    "data_center": "separate",
+    "inference": "planner",
+}
 ITEMS_OF_OTHER_COSTS = ("idle_cost", "flat_demand_cost", "time_of_use_demand_cost", "fuel_cost")
-PLANNERS["inference"] = "planner"
 NOT_MODELLED = ("this problem is", "`vary`", "coincident_peak", "calls", "outages", "grid_limit", "your own part")
 SITE_KEYWORDS = ("vary", "pool_size", "test_sites")
 
@@ -113,9 +119,8 @@ def check_currency(in_dollars, in_yen):
     for name in in_dollars.runs:
         if max(board.runs[name][0].facts["run_seconds"] for board in (in_dollars, in_yen)) > 1.5 and name == "oracle":
             continue  # its solver may have run out of time
-        slack = 0.02 * abs(in_dollars.possible) + 1e-6 * abs(
-            in_dollars.idle_cost
-        )  # a solver may break a tie another way
+        # A solver may break a tie another way.
+        slack = 0.02 * abs(in_dollars.possible) + 1e-6 * abs(in_dollars.idle_cost)
         assert in_yen.cost(name) / YEN == pytest.approx(in_dollars.cost(name), abs=slack), name
 
 
@@ -182,7 +187,7 @@ def check_live_orders(combination):
     """Eight steps under a load with other noise than the trace's. In four, the limit is 70% of the usual load."""
     env = live_env(combination)
     if "noisy forecast" in combination.options:
-        with pytest.raises(InputError, match=r"observe\.\w+\.error"):
+        with pytest.raises(InputError, match=r"observe\.price\.error"):
             Controller(env, "mpc")
         return
     if env.config.constraints:
@@ -213,11 +218,7 @@ def check_live_orders(combination):
 
 
 @pytest.mark.parametrize(
-    "combination",
-    [
-        pytest.param(each, id=f"{k} {each}", marks=() if each in TODAYS else pytest.mark.slow)
-        for k, each in enumerate(DRAWN)
-    ],
+    "combination", [slow_unless(each in TODAYS, each, id=f"{k} {each}") for k, each in enumerate(DRAWN)]
 )
 def test_a_combination(combination, tmp_path, coarse_fits):
     in_dollars = run(combination, tmp_path)
@@ -230,11 +231,11 @@ def test_a_combination(combination, tmp_path, coarse_fits):
 
 
 @pytest.mark.parametrize(
-    ("pair", "named"), REFUSED.items(), ids=lambda value: value if isinstance(value, str) else None
+    ("names", "named"), REFUSED.items(), ids=lambda value: value if isinstance(value, str) else None
 )
-def test_a_pair_is_refused_by_name_before_any_work(pair, named, tmp_path):
-    options = tuple(name for name in pair if name in OPTIONS)
-    problems = set(pair) - set(options)
+def test_what_does_not_go_together_is_refused_by_name_before_any_work(names, named, tmp_path):
+    options = tuple(name for name in names if name in OPTIONS)
+    problems = set(names) - set(options)
     env_ids = [
         each
         for each in ENVIRONMENTS

@@ -58,6 +58,13 @@ def go_together(first, second):
     return all(ours[name] == theirs[name] for name in ours.keys() & theirs.keys() - {"parts"})
 
 
+def can_join(option, chosen):
+    """Tell whether an option goes with each of the chosen ones, and completes no refused triple."""
+    if option in chosen or any({option, *chosen}.issuperset(names) for names in REFUSED):
+        return False
+    return all(go_together(option, other) for other in chosen)
+
+
 def table(seed=0):
     """Return every column that an option may ask for. The load is noisy from step to step."""
     trace = with_weather(site_trace(DAYS, 60, 0, True), 0, ["temperature", "humidity", "system_load"])
@@ -110,21 +117,7 @@ class Combination(NamedTuple):
                 else:
                     kind = next(kind for kind in KINDS if name in KINDS[kind].settings.model_fields)
                     parts.setdefault(kind, {})[name] = value
-        return self.adapted(keywords) | ({"parts": parts} if "parts" in own_keywords(self.env_id) else {})
-
-    def adapted(self, keywords):
-        """Change the values that do not suit this env, or a third option."""
-        options = set(self.options)
-        if problem_of(self.env_id) == "day_ahead":  # its only measure is wear
-            if "constraints" in keywords:
-                keywords |= {"constraints": {"life_per_year": 0.3}, "ageing": "nmc"}
-            if "objectives" in keywords:
-                keywords |= {"objectives": ["cost", "life_per_year"], "ageing": "nmc"}
-        if {"generated", "tariff", "noisy forecast"} <= options:  # such a trace has no price
-            keywords["observe"] = {"demand": keywords["observe"]["price"]}
-        if {"short episodes", "end full", "emissions limit"} <= options:  # filling the batteries so often emits more
-            keywords["constraints"] = {"emissions_share": 2.0}
-        return keywords
+        return keywords | ({"parts": parts} if "parts" in own_keywords(self.env_id) else {})
 
     def pairs(self):
         return {frozenset(pair) for pair in combinations([self.env_id, *self.options], 2)}
@@ -151,9 +144,7 @@ def draw(seed=0):
         candidates = [option for option in options_of(env_id) if option not in chosen]
         rng.shuffle(candidates)
         while len(chosen) < MOST_OPTIONS:
-            candidates = [
-                each for each in candidates if each not in chosen and all(go_together(each, other) for other in chosen)
-            ]
+            candidates = [each for each in candidates if can_join(each, chosen)]
             gains = {
                 each: sum(frozenset((each, other)) in missing for other in [env_id, *chosen]) for each in candidates
             }

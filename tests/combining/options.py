@@ -43,17 +43,14 @@ OPTIONS = {
     "early end": dict(test_end="2021-01-20"),
     # Constraints and objectives
     "emissions limit": dict(constraints={"emissions_share": 1.0}, on=("storage", "deferrable", "geo")),
-    "loose emissions limit": dict(
-        constraints={"emissions_share": 1.5}, on=("facility", "day_ahead", "data_center", "inference")
-    ),
+    "loose emissions limit": dict(constraints={"emissions_share": 1.5}, on=("facility", "data_center", "inference")),
     "life limit": dict(
-        constraints={"life_per_year": 0.3}, ageing="nmc", on=("storage", "deferrable", "geo", "facility")
+        constraints={"life_per_year": 0.3}, ageing="nmc", on=("storage", "deferrable", "geo", "facility", "day_ahead")
     ),
     "late limit": dict(constraints={"late_share": 0.9}, on=("sizing", "routing", "data_center", "inference")),
     "work limit": dict(constraints={"lost_work_share": 0.2}, gpu_share=0.5),
-    "emissions front": dict(
-        objectives=["cost", "emissions_share"], on=("storage", "deferrable", "geo", "facility", "day_ahead")
-    ),
+    "emissions front": dict(objectives=["cost", "emissions_share"], on=("storage", "deferrable", "geo", "facility")),
+    "life front": dict(objectives=["cost", "life_per_year"], ageing="nmc", on=("day_ahead",)),
     "late front": dict(objectives=["late_share", "cost"], on=("sizing", "routing", "data_center", "inference")),
     # The meter
     "solar": dict(columns=["solar"], on=(*METERED, "day_ahead", "inference")),
@@ -154,7 +151,7 @@ WITH_RECORDED_COLUMNS = (
     *("emissions limit", "emissions front"),
 )
 
-# Pairs that are refused, each with a name that its error must hold. One of a pair may be a problem.
+# Pairs and triples that are refused, each with a name that its error must hold. One of its members may be a problem.
 REFUSED = {
     ("generated", "own column"): "wind",
     ("few actions", "draw limit"): "draw_limit",
@@ -175,5 +172,7 @@ REFUSED = {
     ("inference", "outages"): "outages",
     ("inference", "reserve in minutes"): "reserve_minutes",
     ("generated", "lengths"): "log",
+    ("generated", "tariff", "noisy forecast"): "price",  # such a trace has no price
+    ("short episodes", "end full", "emissions limit"): "emissions_share",  # filling the batteries so often emits more
     **{("long markov", other): "markov_days" for other in WITH_RECORDED_COLUMNS},
 }

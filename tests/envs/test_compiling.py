@@ -31,8 +31,9 @@ env.step([0.5])
 
 def printed(code, folder, **variables):
     variables = os.environ | {"PYTHONPATH": str(folder)} | variables
-    done = subprocess.run([sys.executable, "-c", code], cwd=folder, env=variables, check=True, capture_output=True)
-    return done.stdout.decode().split()
+    return subprocess.check_output(
+        [sys.executable, "-c", code], cwd=folder, env=variables, text=True, timeout=300
+    ).split()
 
 
 @pytest.mark.slow
@@ -114,8 +115,4 @@ for _ in range(24):
 def test_no_row_is_read_after_its_array_is_freed():
     """glibc can overwrite all memory that is freed, and that must change no result."""
     overwriting = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=0:glibc.malloc.perturb=165"}
-    usual, overwritten = (
-        subprocess.check_output([sys.executable, "-c", USES_OWN_RECORDS], env=os.environ | more, timeout=300)
-        for more in ({}, overwriting)
-    )
-    assert overwritten == usual
+    assert printed(USES_OWN_RECORDS, ROOT, **overwriting) == printed(USES_OWN_RECORDS, ROOT)

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from dc_agents.experiments.experiment import load_experiment, shipped
-from helpers import QUICK, scores
+from helpers import QUICK, scores, slow_unless
 
 
 def test_list(cli):
@@ -44,7 +44,7 @@ def test_a_run_writes_its_files_once_and_repeats_from_its_config(cli):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=() if name in ("v1", "tariff", "inference", "geo") else pytest.mark.slow)
+        slow_unless(name in ("v1", "tariff", "inference", "geo"), name)
         for name in sorted(set(shipped()) - {"storage", "storage_value", "connection"})
     ],
 )

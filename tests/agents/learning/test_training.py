@@ -12,7 +12,7 @@ from dc_baselines import make_policy
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs import InputError
 from dc_envs.data.tables import as_trace
-from helpers import site, table
+from helpers import site, slow_unless, table
 
 ID = "dc_envs/Storage-v0"
 SMALL = {
@@ -57,9 +57,7 @@ def env():
 QUICK_RECIPES = ("ppo", "value", "search", "residual", "imitation")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=() if name in QUICK_RECIPES else pytest.mark.slow) for name in RECIPES]
-)
+@pytest.mark.parametrize("name", [slow_unless(name in QUICK_RECIPES, name) for name in RECIPES])
 def test_an_agent_learns_keeps_its_best_checkpoint_and_reloads(name, env, tmp_path):
     agent, past = train(env, **RECIPES[name]), env.task.past
     assert episode_costs(rollout(past, agent, past.timeline.weeks("validation"))).sum() == min(
