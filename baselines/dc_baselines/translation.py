@@ -63,8 +63,7 @@ class Translated(Policy[AnyTask]):
 
     def _orders_for(self, actions: Array) -> Array:
         by_batch = np.split(actions, np.cumsum([batch.size for batch in self.batches])[:-1])
-        orders = [self.task.orders_for(batch.clock, batch.state, own) for batch, own in zip(self.batches, by_batch)]
-        return np.concatenate(orders)
+        return np.concatenate([batch.orders_for(own) for batch, own in zip(self.batches, by_batch)])
 
 
 def for_env(policy: Policy[Any], batches: list[Batch]) -> Policy[Any]:

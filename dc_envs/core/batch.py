@@ -1,7 +1,7 @@
 """A batch of episodes over one task: the state behind the single env, both vector envs and every evaluation."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from datetime import date
 from functools import cached_property
@@ -190,6 +190,11 @@ class Batch:
     def stepper(self) -> Stepper:
         return self.task.measuring_stepper(self.clock, self.state)
 
+    @cached_property
+    def orders_for(self) -> Callable[[Array], Array]:
+        """The function from actions to those of `direct` that they stand for, in the envs' present state."""
+        return self.task.order_maker(self.clock, self.state)
+
     def in_form(self, task: AnySimulation) -> "Batch":
         """Return these very envs, with the observation and action of a task that has the same physics."""
         twin = copy(self)
@@ -201,7 +206,7 @@ class Batch:
         return self.in_form(self.task.direct)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("stepper", "direct")}
+        return {name: value for name, value in vars(self).items() if name not in ("stepper", "orders_for", "direct")}
 
     @property
     def ended(self) -> Array:

@@ -1,7 +1,7 @@
 """What a batch and the env forms need of a task."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
 from dc_envs.core.arrays import Arrays
@@ -56,6 +56,10 @@ class Simulation(ABC, Generic[C]):
     def direct(self) -> "Simulation[Any]":
         """The same site with -v0's observation and action. For a -v0 task, itself."""
         return self
+
+    def order_maker(self, clock: Array, state: tuple[Array, ...]) -> Callable[[Array], Array]:
+        """Return a function from actions to those of `direct`, in whatever state a batch is in when it is called."""
+        return lambda actions: actions
 
 
 AnySimulation = Simulation[Any]

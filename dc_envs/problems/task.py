@@ -151,10 +151,6 @@ class Task(BaseTask[C]):
     def direct(self) -> "AnyTask":
         return self
 
-    def orders_for(self, clock: Array, state: tuple[Array, ...], actions: Array) -> Array:
-        """The actions of `direct` that these stand for, in a batch's present state."""
-        return actions
-
     def action_for_orders(self, seen: View, orders: Array) -> Array:
         """The actions that do what these of `direct` would, as nearly as any can."""
         return orders

@@ -1,7 +1,7 @@
 """A -v1 task: a -v0 task, which it holds as `direct`, behind another action, observation and reward."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -125,13 +125,17 @@ class V1Task(BaseTask[Any]):
         interface = self.interface.tables(own_arrays)
         return TaskTables(interface, self.features, self._first_feature, baseline_reward, handed_on, makes_orders)
 
-    def orders_for(self, clock: Array, state: tuple[Array, ...], actions: Array) -> Array:
-        """Return the actions of `direct` that these stand for, in a batch's present state."""
+    def order_maker(self, clock: Array, state: tuple[Array, ...]) -> Callable[[Array], Array]:
         envs, tables = self._envs(clock, state), self._tables(state[1:], np.zeros(0))
         write_orders = bound(self.interface.kernels.before_physics, tables, envs)
-        if write_orders(actions, np.zeros((0, 0), np.float32), np.zeros((len(clock), 0))) == BAD_ACTION:
-            raise InputError(NOT_FINITE)
-        return envs.orders
+
+        def orders_for(actions: Array) -> Array:
+            envs.orders[:] = 0  # an env whose episode has ended makes none
+            if write_orders(actions, np.zeros((0, 0), np.float32), np.zeros((len(clock), 0))) == BAD_ACTION:
+                raise InputError(NOT_FINITE)
+            return envs.orders.copy()
+
+        return orders_for
 
     def _envs(self, clock: Array, state: tuple[Array, ...]) -> Envs:
         return Envs(clock, state[0], StepStart.zeros(len(clock)), np.zeros((len(clock), self.direct.action_size)))

@@ -237,7 +237,7 @@ def test_in_v1_a_call_takes_what_the_limit_needs_and_any_order_can_be_said():
     for _ in range(120):
         orders = rng.uniform([-1, 0, 0, 0], 1, (1, 4))
         actions = task.action_for_orders(View(task.layout, obs[None]), orders)
-        assert task.orders_for(batch.clock, batch.state, actions) == pytest.approx(orders, abs=2e-3)
+        assert batch.orders_for(actions) == pytest.approx(orders, abs=2e-3)
         obs = env.step(actions[0])[0]
 
 

@@ -1,5 +1,6 @@
 """The -v1 interface: what its actions do, what its reward adds up to, and that the physics is -v0's."""
 
+import pickle
 import warnings
 
 import gymnasium as gym
@@ -144,7 +145,17 @@ def test_the_action_for_some_orders_gives_those_orders():
         obs = env.step(rng.uniform(-1, 1, 5))[0]
         orders = rng.uniform([0, -1, -1, -1], 1, (1, 4))
         actions = task.action_for_orders(View(task.layout, obs[None]), orders)
-        assert task.orders_for(batch.clock, batch.state, actions) == pytest.approx(orders, abs=1e-3)
+        assert batch.orders_for(actions) == pytest.approx(orders, abs=1e-3)
+
+
+def test_a_baseline_in_a_loop_looks_up_no_types_after_its_first_step(monkeypatch):
+    """Looking up the tables' types takes hundreds of times as long as a step."""
+    env = gym.make("dc_envs/Storage-v1", **SMALL)
+    policy, obs = make_policy("threshold", env), env.reset(seed=0)[0]
+    obs = env.step(policy.predict(obs)[0])[0]
+    copied = pickle.loads(pickle.dumps(policy)).predict(obs)[0]
+    monkeypatch.setattr("numba.typeof", lambda _: pytest.fail("a kernel was bound again"))
+    assert policy.predict(obs)[0] == pytest.approx(copied)
 
 
 def test_a_baseline_takes_only_the_latest_short_observation():

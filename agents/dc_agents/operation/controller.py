@@ -46,9 +46,8 @@ class Order:
     plan: pd.DataFrame | None = field(repr=False)  # the coming day, from a planner
     export_limit_kw: float = 0.0
     warnings: tuple[str, ...] = ()  # what was doubted in the readings, and any shortfall
-    shortfall_kw: float = (
-        0.0  # by which a high load would pass the connection's limit, with all that the parts can give
-    )
+    # By how much a high load would exceed the connection's limit, with all that the parts can give.
+    shortfall_kw: float = 0.0
 
     def as_dict(self) -> dict[str, Any]:
         """Return the order in the types of JSON."""
@@ -138,7 +137,7 @@ class Controller:
         with self._telling_of_limits(recent):
             action = shown.task.spaces.continuous(self.policy.predict(observation)[0], (1,), choices)
             plan = self._plan(View(shown.task.layout, observation), start)
-        orders = form.orders_for(batch.clock, batch.state, action)
+        orders = shown.orders_for(action)
         held_kw = np.zeros((1, 1))
         draw_limits(task.meter.tables, batch.clock, batch.state[0], orders, observation, held_kw)
 
