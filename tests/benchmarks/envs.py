@@ -52,7 +52,7 @@ def bench_sites():
 
 
 def bench_import():
-    code = "import sys, gymnasium as g, dc_envs; e = g.make('dc_envs/Storage-v1'); e.reset(); e.step([0])"
+    code = "import sys, gymnasium as g, dc_envs; e = g.make('dc_envs/Storage-v1'); e.reset(); e.step([0, 0])"
     code += "; assert 'torch' not in sys.modules"
     times = sorted(seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True)) for _ in range(5))
     report("start Python, import dc_envs and take a step", times[2], "s", ("<", 2))

@@ -2,9 +2,8 @@ import runpy
 from pathlib import Path
 
 import gymnasium as gym
-from measure import report, report_against_cartpole, report_memory, seconds, side_by_side, stepper
+from measure import report, report_against_cartpole, report_memory, seconds_to_score, side_by_side, stepper
 
-from dc_agents.reproduce.study import play
 from dc_envs.tasks import ERCOT
 
 ID = "dc_envs/Facility-v1"
@@ -27,9 +26,9 @@ def bench_parts():
 
 def _year(name, target):
     keywords = dict(coincident_peak=ERCOT, price_is_day_ahead=True, split="test", episode_steps=None)
-    play(gym.make(ID, trace_days=30, **keywords), name)  # compile
+    seconds_to_score(gym.make(ID, trace_days=30, **keywords), name)  # compile
     env = gym.make(ID, trace_days=1092, test_start="2023-01-01", **keywords)
-    report(f"{name} for an hourly year under ERCOT's rule", seconds(lambda: play(env, name)), "s", ("<", target))
+    report(f"{name} for an hourly year under ERCOT's rule", seconds_to_score(env, name), "s", ("<", target))
     report_memory(name)
 
 

@@ -56,6 +56,14 @@ def side_by_side(ours, theirs, rounds=9):
     return np.median(rates[:, 0]), np.median(rates[:, 0] / rates[:, 1])
 
 
+def seconds_to_score(env, name):
+    """Time a baseline's fit, and its play over the test split as in `compare`."""
+    from dc_agents.scoring.play import play
+    from dc_baselines.registry import build
+
+    return seconds(lambda: play(env.task, build(name, env.task), env.task.timeline.windows("test")))
+
+
 def report_against_cartpole(what, env_id, envs, least=None, **keywords):
     """Report an env's steps a second, and their ratio to CartPole's with as many envs."""
     make, steps = (gym.make, 10_000) if envs == 1 else (partial(gym.make_vec, num_envs=envs), 340)

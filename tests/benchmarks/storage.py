@@ -1,26 +1,35 @@
 import gymnasium as gym
-from measure import report, report_memory, seconds
+from measure import report, report_memory, seconds, seconds_to_score
 
 from dc_agents.reproduce.study import play
 from dc_baselines import make_policy
 
 
-def year(name, target, what, days=1825, options=None, run=True, **keywords):
-    """Fit on three years, and play the fifth as one episode, step by step."""
-    play(gym.make("dc_envs/Storage-v1", trace_days=30), name)  # compile
-    env = gym.make("dc_envs/Storage-v1", trace_days=days, split="test", episode_steps=None, **keywords)
-    report(what, seconds(lambda: play(env, name) if run else make_policy(name, env, **options)), "s", ("<", target))
+def make(days=1825, **keywords):
+    """Return an env that tests on the last fifth of its days, as one episode."""
+    return gym.make("dc_envs/Storage-v1", trace_days=days, split="test", episode_steps=None, **keywords)
+
+
+def year(name, target, what, days=1825, **keywords):
+    seconds_to_score(make(30), name)  # compile
+    report(what, seconds_to_score(make(days, **keywords), name), "s", ("<", target))
     report_memory(name)
 
 
 def bench_value_iteration():
-    year(
-        "value_iteration",
-        1,
-        "value iteration on 168 x 6 x 6 x 6 x 9 states, with the fit",
-        options=dict(levels=6, grid=9),
-        run=False,
-    )
+    make_policy("value_iteration", make(30))  # compile
+    env = make()
+    took = seconds(lambda: make_policy("value_iteration", env, levels=6, grid=9))
+    report("value iteration on 168 x 6 x 6 x 6 x 9 states, with the fit", took, "s", ("<", 1))
+    report_memory("value_iteration")
+
+
+def bench_a_users_loop():
+    env = make()
+    policy = make_policy("threshold", env)
+    play(make(30), "threshold")  # compile
+    took = seconds(lambda: play(env, policy))
+    report("a step of threshold in a user's loop, turned into a bid", 1000 * took / len(env.task.splits["test"]), "ms")
 
 
 def bench_ora():

@@ -2,12 +2,9 @@ import warnings
 from pathlib import Path
 
 import gymnasium as gym
-from measure import report, report_memory, seconds, side_by_side, stepper
+from measure import report, report_memory, seconds_to_score, side_by_side, stepper
 
 from dc_agents.experiments.experiment import load_experiment
-from dc_agents.reproduce.study import play
-from dc_agents.scoring.play import play as play_together
-from dc_baselines import make_policy
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 
@@ -29,18 +26,10 @@ def bench_against_cartpole():
 
 
 def bench_mpc():
-    env = make(split="test", episode_steps=None)
-    report("fit MPC and run it step by step for a 15-minute year", seconds(lambda: play(env, "mpc")), "s", ("<", 30))
-    env = make()
-    took = seconds(lambda: play_together(env.task, make_policy("mpc", env), env.task.timeline.windows("test")))
-    report("the same with the months side by side, as in a comparison", took, "s", ("<", 30))
+    report("fit MPC and score it on a 15-minute year", seconds_to_score(make(), "mpc"), "s", ("<", 30))
     report_memory("mpc")
 
 
 def bench_oracle():
-    for what, steps in (("month by month", "week"), ("in one piece", None)):
-        env = make(episode_steps=steps)
-        oracle, windows = make_policy("oracle", env), env.task.timeline.windows("test")
-        took = seconds(lambda: play_together(oracle.task, oracle, windows))  # noqa: B023
-        report(f"the oracle for that year, {what}", took, "s", ("<", 20))
+    report("the oracle for that year", seconds_to_score(make(), "oracle"), "s", ("<", 20))
     report_memory("oracle")
