@@ -23,7 +23,7 @@ from dc_baselines.registry import policies
 from dc_baselines.rollout import episode_costs, rollout
 from dc_envs import InputError, register_variant
 from dc_envs.registry import ENVIRONMENTS, env_type
-from helpers import ROOT, TARIFF
+from helpers import ROOT, TARIFF, slow_unless
 from own_parts import Flywheel, Generator
 
 SMALL = dict(trace_days=20, step_minutes=60, episode_steps=12)
@@ -67,7 +67,7 @@ IDS += V1_VARIANTS
 QUICKER = {"stochastic": dict(scenarios=4), "separate": dict(scenarios=4), "chance_constrained": dict(scenarios=4)}
 every_env = pytest.mark.parametrize("env_id", IDS)
 every_env_with_slow_variants = pytest.mark.parametrize(
-    "env_id", [pytest.param(env_id, marks=() if env_id in ENVIRONMENTS else pytest.mark.slow) for env_id in IDS]
+    "env_id", [slow_unless(env_id in ENVIRONMENTS, env_id) for env_id in IDS]
 )
 
 
@@ -256,10 +256,9 @@ def test_the_manual_names_every_field(env_id):
     manuals = env.__doc__ + env_type("dc_envs/Storage-v0")[0].__doc__
     if env_id in ("ups/Facility-v0", "own/Facility-v0"):
         manuals += "`ups_level_kwh` `ups_segments_kwh` `engine_output_kw` `wheel_spin_kwh`"
-    if env_id.endswith("-v1") and "Inference" not in env_id:
+    if env_id.endswith("-v1"):
         pages = ("v1", env.task.problem, *(["storage", "deferrable"] if env.task.problem == "facility" else []))
         manuals += "".join((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in pages)
-        manuals += env_type(f"dc_envs/{env_id.partition('/')[2][:-1]}0")[0].__doc__
         manuals += "`engine_output_kw` `wheel_spin_kwh`"
     if env_id.endswith("DataCenter-v0"):
         manuals += "".join(env_type(f"dc_envs/{name}-v0")[0].__doc__ for name in ("DeferrableLoad", "ServerSizing"))
@@ -285,7 +284,7 @@ def policy_case(env_id, name):
         is_quick = name in ("oracle", "mpc")
     else:
         is_quick = env_id.endswith("-v0") or name in ("idle", "oracle", "threshold", "reactive", "greedy", "hpa")
-    return pytest.param(env_id, name, marks=() if is_quick else pytest.mark.slow)
+    return slow_unless(is_quick, env_id, name)
 
 
 # `pretrained` reads its env's history and refuses most of these sites. test_pretrained.py holds it to the same rules.

@@ -16,7 +16,7 @@ from dc_baselines.registry import policies
 from dc_envs.core.config import Config
 from dc_envs.multi_agent import parallel_env
 from dc_envs.registry import ENVIRONMENTS, env_type, make_task
-from helpers import ROOT, site
+from helpers import ROOT, site, slow_unless
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LONGER = (
@@ -35,7 +35,7 @@ LONGER = (
 
 
 def cases(paths):
-    return [pytest.param(path, id=path.name, marks=[pytest.mark.slow] if path.stem in LONGER else []) for path in paths]
+    return [slow_unless(path.stem not in LONGER, path, id=path.name) for path in paths]
 
 
 @pytest.fixture
@@ -130,9 +130,8 @@ def test_a_facility_has_an_agent_a_part():
 @pytest.mark.parametrize("page", cases(PAGES))
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, scratch, monkeypatch, coarse_fits):
     learn = PPO.learn
-    monkeypatch.setattr(
-        PPO, "learn", lambda model, steps, *more: learn(model, 1, *more)
-    )  # one round shows that it runs
+    # One round shows that it runs.
+    monkeypatch.setattr(PPO, "learn", lambda model, steps, *more: learn(model, 1, *more))
     monkeypatch.setattr("dc_agents.learning.search.USUAL_STEPS", 100_000)
     text = page.read_text(encoding="utf-8")
     if page.name != "operation.md":  # it needs a site, and has a test of its own
@@ -140,11 +139,9 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, scratch, monkeypat
     assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize(
-    "env_id", [env_id for env_id in ENVIRONMENTS if env_id.replace("-v1", "-v0") in ENVIRONMENTS.keys() - {env_id}]
-)
+@pytest.mark.parametrize("env_id", [env_id for env_id in ENVIRONMENTS if env_id.endswith("-v1")])
 def test_a_page_has_a_row_for_each_field_of_the_observation(env_id):
-    task = make_task(env_id, trace_days=60)
+    task = make_task(env_id, trace_days=20)
     text = (ROOT / f"docs/{task.problem}.md").read_text(encoding="utf-8")
     table = text[text.index("## Observation") : text.index("## Reward")]
     rows = [(name, int(size)) for name, size in re.findall(r"^\| `(\w+)` \| (\d+) \|", table, re.M)]

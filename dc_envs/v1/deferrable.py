@@ -33,7 +33,7 @@ class DeferrableLoadV1Env(DeferrableLoadEnv):
 
     | Action | Meaning |
     |---|---|
-    | 0 | the battery's bid: what a stored kWh is worth. At 0 that is the coming day's mean price |
+    | 0 | the battery's bid: what a stored kWh is worth. At 0 that is near the coming day's mean price |
     | 1 | the work's bid: waiting work runs while the price is below it |
     | `hold`, under a demand charge | the grid draw to stay under, measured from the recent peak |
     | last | `bold`, which above 0.8 widens the range of the other entries |

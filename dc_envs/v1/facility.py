@@ -43,7 +43,7 @@ class FacilityV1Env(FacilityEnv):
 
     | Action | Meaning |
     |---|---|
-    | a battery's, cooling's, a backlog's | a bid: what a stored kWh is worth. At 0 that is the coming day's mean price |
+    | a battery's, cooling's, a backlog's | a bid: what a stored kWh is worth. At 0 that is near the coming day's mean price |
     | a throttle's, a generator's | the logarithm of a multiplier on the price, at which it then acts as far as pays |
     | your own part's | as that part declares |
     | `hold`, under a demand charge | the grid draw to stay under, measured from the recent peak |

@@ -101,23 +101,7 @@ class InferenceV1Env(EnvWithSites):
     | 0 | the change of replicas: none within ±0.3, a root more at 1, and half a root fewer at -1 |
     | 1, with `batch_share` | how far batch work may fill each replica's batch: not at all up to 0, and at 1 to the limit |
 
-    | Observation | Meaning |
-    |---|---|
-    | `load_root` | ln √(1 + load), for the last step's load |
-    | `margin` | ready replicas less the load, in roots, through asinh |
-    | `margin_with_starts` | the same with those that are starting |
-    | `load_changes` | the load less: that of one and of two steps before; its means over 10 and 60 minutes; its recent peak |
-    | `batch_fullness` | requests in flight at a replica, as a share of the fullest batch that is in time |
-    | `queue` | waiting requests, in the same unit |
-    | `cache_fullness` | the share of the cache that is in use |
-    | `latencies` | the last step's median times to the first token and for each token, as shares of their limits |
-    | `lateness` | the share of the last step's requests that were late |
-    | `batch_work` | with `batch_share`: the share of it that is waiting, and the load that is due now, in roots |
-    | `energy_costs` | a full replica's energy at the present price and at the week's mean, as shares of its usual cost |
-    | `clock` | the sine and cosine of the hour, and 1 at weekends |
-    | `change_yesterday` | how the load moved in the coming half hour a day ago, as a logarithm |
-
-    The keywords are those of `InferenceV1Config`; docs/inference.md has them, the model and the reward."""
+    The keywords are those of `InferenceV1Config`; docs/inference.md has them, the observation and the reward."""
 
     task_type = InferenceV1Task  # type: ignore[assignment]
 

@@ -18,10 +18,13 @@ class DataCenterEnv(EnvWithSites):
     | C + 1 | the battery, as in Storage-v0 |
     | C + 2 | the commitment for 24 hours on, as a share of `commit_limit_kw`; 0 or less commits nothing |
 
-    | Observation | Unit |
+    | Observation | Meaning |
     |---|---|
-    | `committed_kw`, `commit_limit_kw` | kW bought for this hour and the next 23; the most that can be bought now |
-    | `day_ahead_price`, `day_ahead_price_history`, `day_ahead_prices` | per MWh; the last reaches 48 hours ahead |
+    | `committed_kw` | the power that is bought for this hour and for each of the next 23 |
+    | `commit_limit_kw` | the most that can be bought now |
+    | `day_ahead_price` | this hour's day-ahead price, per MWh |
+    | `day_ahead_price_history` | its last day, latest first |
+    | `day_ahead_prices` | those of the next 48 hours, as far as they are published |
 
     The other fields are those of DeferrableLoad-v0 and ServerSizing-v0. The reward is the saving over the expected bill
     with all servers on and nothing deferred, stored or committed. The keywords are those of `DataCenterConfig`;

@@ -15,13 +15,19 @@ class DayAheadEnv(EnvWithSites):
     | 0 to 23 | each clock hour's commitment: nothing at -1, the forecast net demand at 0, the most allowed at 1 |
     | 24 to 47 | marks: the `shift_hours` highest entries above 0 are the hours whose load may be shifted |
 
-    | Observation | Unit |
+    | Observation | Meaning |
     |---|---|
-    | `level_kwh`, `segments_kwh` | kWh; by segment, if `ageing` depends on the depth |
-    | `weekday`, `cycles` | the day to be bought for |
-    | `reference_price`, `price_spread` | of the real-time price, per MWh |
-    | `day_ahead_prices`, `price_history`, `day_ahead_price_history` | by clock hour: that day's, and the day before's two |
-    | `demand_forecast_kw`, `solar_forecast_kw` | kW by clock hour |
+    | `level_kwh` | the battery's stored energy at midnight |
+    | `segments_kwh` | that energy by segment, if `ageing` depends on the depth |
+    | `weekday` | the day to be bought for, with 0 for Monday |
+    | `cycles` | the sines and cosines of the time of day and of the week |
+    | `reference_price` | the last week's mean real-time price, per MWh |
+    | `price_spread` | that week's mean absolute deviation, per MWh |
+    | `day_ahead_prices` | the day-ahead price of each clock hour to be bought for, per MWh |
+    | `price_history` | the real-time prices of the day before |
+    | `day_ahead_price_history` | the day-ahead prices of the day before |
+    | `demand_forecast_kw` | each hour's expected load: 0.3 of the day before's, and 0.7 of the last week's mean |
+    | `solar_forecast_kw` | the same for solar |
 
     The reward is the saving over the zero action, with stored energy valued at the reference price. An episode starts on
     a random day. The keywords are those of `DayAheadConfig`; docs/day_ahead.md explains them.

@@ -15,9 +15,10 @@ class DeferrableLoadEnv(EnvWithSites):
     | 0 | the battery, as in Storage-v0 |
     | 1 | work to run: none at -1, as much as arrives at 0, and the whole backlog too at 1 |
 
-    | Observation | Unit |
+    | Observation | Meaning |
     |---|---|
-    | `backlog_kwh`, `due_kwh` | kWh waiting, and the part of it that must run now |
+    | `backlog_kwh` | the work that is waiting |
+    | `due_kwh` | the part of it that must run now |
     | `oldest_hours` | the age of the oldest waiting work |
 
     The other fields are those of Storage-v0. The reward is the saving over doing nothing, with stored energy and the

@@ -19,14 +19,22 @@ class FacilityEnv(EnvWithSites):
     | a backlog's | work to run, as in DeferrableLoad-v0 |
     | last, with `draw_limit` | a grid draw that the batteries hold the site under, as in Storage-v0 |
 
-    | Observation | Unit |
+    | Observation | Meaning |
     |---|---|
-    | `battery_level_kwh`, `battery_segments_kwh` | kWh. A part's fields begin with its name |
-    | `cooling_tank_kwh`, `cooling_kw_per_kw` | kWh of cold; the electricity that a kW of cold takes now |
-    | `backlog_kwh`, `backlog_due_kwh`, `backlog_oldest_hours` | as in DeferrableLoad-v0 |
-    | `temperature`, `temperature_history`, `humidity`, `humidity_history` | degrees Celsius; percent, for a water-cooled plant |
-    | `generator_is_on`, `generator_hours_used` | 0 or 1; the hours that it has run this year, outside outages |
-    | `day_of_year` | from 1 |
+    | `battery_level_kwh` | a battery's stored energy. A part's fields begin with its name |
+    | `battery_segments_kwh` | that energy by segment, if `ageing` depends on the depth |
+    | `cooling_tank_kwh` | the cold in the tank |
+    | `cooling_kw_per_kw` | the electricity that a kW of cold takes now |
+    | `backlog_kwh` | the work that is waiting |
+    | `backlog_due_kwh` | the part of it that must run now |
+    | `backlog_oldest_hours` | the age of the oldest waiting work |
+    | `temperature` | the outdoor temperature, in degrees Celsius |
+    | `temperature_history` | its last day, latest first |
+    | `humidity` | for a water-cooled plant: the relative humidity, in percent |
+    | `humidity_history` | its last day |
+    | `generator_is_on` | 1 if the generator is running, and otherwise 0 |
+    | `generator_hours_used` | the hours that it has run this year, outside outages |
+    | `day_of_year` | the date, from 1 |
 
     The meter's fields and the reward are as in Storage-v0, with `demand_kw` as the IT load. The keywords are those of
     `FacilityConfig`; docs/facility.md explains them.

@@ -15,15 +15,21 @@ class GeoLoadBalancingEnv(EnvWithSites):
     | 0 to n - 1 | the battery at each of n sites, as in Storage-v0; a discharge draws that much load there |
     | n to 2n - 1 | the share of the remaining load to pin to each site; 0 or less pins none |
 
-    | Observation | Unit |
+    | Observation | Meaning |
     |---|---|
-    | `level_kwh`, `load_kw` | for each site: kWh stored, and the last step's kW |
-    | `segments_kwh` | for each site: kWh by segment, if `ageing` depends on the depth |
-    | `hour`, `weekday`, `cycles` | the trace's wall clock |
-    | `reference_price`, `price_spread` | of the cheapest price + transfer cost, per MWh |
-    | `price`, `price_history` | for each site, per MWh |
+    | `level_kwh` | each site's stored energy |
+    | `segments_kwh` | that energy by segment, if `ageing` depends on the depth |
+    | `load_kw` | the load that each site served in the last step |
+    | `hour` | the hour on the wall clock |
+    | `weekday` | the day of the week, with 0 for Monday |
+    | `cycles` | the sines and cosines of the time of day and of the week |
+    | `reference_price` | the last week's mean of the cheapest price + transfer cost, per MWh |
+    | `price_spread` | its mean absolute deviation, per MWh |
+    | `price` | each site's present price, per MWh |
+    | `price_history` | each site's last day of prices, latest first |
     | `premium` | each site's price and transfer cost over the cheapest's, in spreads |
-    | `demand_kw`, `demand_kw_history` | kW |
+    | `demand_kw` | the whole load that is to be served |
+    | `demand_kw_history` | its last day |
 
     Solar follows if the trace has any. The reward is the saving over the zero action, with stored energy valued at the
     reference price. Episodes are as in Storage-v0. The keywords are those of `GeoConfig`; docs/geo.md explains them.

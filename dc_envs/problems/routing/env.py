@@ -16,12 +16,20 @@ class ServerRoutingEnv(EnvWithSites):
     | 0 to J - 1 | the speed of each of J servers: its top speed at 1, half at 0, off below -0.8 |
     | J + c * J + j | the weight of class c on server j, none at -1; traffic splits by weight times speed |
 
-    | Observation | Unit |
+    | Observation | Meaning |
     |---|---|
-    | `speed`, `queue_length` | for each server: work a second, and requests held |
-    | `hour`, `weekday`, `cycles` | the wall clock |
-    | `reference_price`, `price_spread`, `price`, `price_history` | per MWh |
-    | `arrival_rate`, `arrival_trend`, `arrival_rate_history` | as in ServerSizing-v0 |
+    | `speed` | each server's speed, in work a second |
+    | `queue_length` | the requests that each server holds |
+    | `hour` | the hour on the wall clock |
+    | `weekday` | the day of the week, with 0 for Monday |
+    | `cycles` | the sines and cosines of the time of day and of the week |
+    | `reference_price` | the last week's mean price, per MWh |
+    | `price_spread` | that week's mean absolute deviation, per MWh |
+    | `price` | the present price, per MWh |
+    | `price_history` | its last day, latest first |
+    | `arrival_rate` | each class's requests a second |
+    | `arrival_trend` | that rate against its recent mean: 1 is 20% above it |
+    | `arrival_rate_history` | each class's last day of rates, latest first |
 
     The reward is the saving over the energy bill with every server at top speed. An episode starts with empty queues at
     a random row. The keywords are those of `RoutingConfig`; docs/routing.md explains them.
