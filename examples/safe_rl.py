@@ -13,7 +13,7 @@ fleet = dict(trace_days=5, queues="formula", late_cost=0, constraints={"late_sha
 
 
 class Multiplier:
-    """The price of the cost. It rises while the limit is passed, and falls while there is room."""
+    """The price of the cost. It rises while the limit is exceeded, and falls while there is room."""
 
     value, rate = 1.0, 2e-4
 

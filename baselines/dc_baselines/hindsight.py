@@ -116,9 +116,8 @@ class Oracle(Policy[T]):
 
 class _Replay:
     def __init__(self, oracle: Oracle[Any], plans: list[Plan]) -> None:
-        self.action_space = gym.spaces.Box(
-            -1, 1, (oracle.task.action_size,)
-        )  # plans are continuous even where the env is not
+        # Plans are continuous even where the env is not.
+        self.action_space = gym.spaces.Box(-1, 1, (oracle.task.action_size,))
         self.actions = np.zeros((max(len(plan.actions) for plan in plans), len(plans), oracle.task.action_size))
         for i, plan in enumerate(plans):
             self.actions[: len(plan.actions), i] = oracle.task.spaces.padded(

@@ -71,7 +71,7 @@ class Trial(NamedTuple):
 
     policy: Priced
     cost: float
-    excess: Array  # by constraint: the most by which its measure passes the limit, on either split
+    excess: Array  # by constraint: the most by which its measure exceeds the limit, on either split
 
 
 def _try(task: AnyTask, make: Callable[[AnyTask], Policy[Any]], prices: Prices) -> Trial:

@@ -60,17 +60,17 @@ class Totals(NamedTuple):
     bases: Array
 
     def excess(self, task: AnyTask) -> Array:
-        """Return by how much each constraint's measure passes its limit, over all the episodes."""
+        """Return by how much each constraint's measure exceeds its limit, over all the episodes."""
         return self.amounts.sum(axis=0) / self.bases.sum(axis=0).clip(1e-30) - list(task.config.constraints.values())
 
     def with_penalties(self, task: AnyTask, candidates: int = 1) -> Array:
-        """Return each candidate's cost, with a penalty for passing a limit that outweighs any saving."""
+        """Return each candidate's cost, with a penalty for exceeding a limit that outweighs any saving."""
         limits = task.config.constraints
         cost, amounts, bases = (
             each.reshape(candidates, len(each) // candidates, *each.shape[1:]).sum(axis=1) for each in self
         )
-        passed = (amounts - bases * list(limits.values())).clip(0)
-        return cost + passed @ [PENALTY * usual_price(task, name) for name in limits]
+        excess = (amounts - bases * list(limits.values())).clip(0)
+        return cost + excess @ [PENALTY * usual_price(task, name) for name in limits]
 
 
 def totals_of(task: AnyTask, policy: Predictor, windows: Array, seed: int = 0) -> Totals:
@@ -93,7 +93,7 @@ def costs_of(task: AnyTask, policy: Predictor, windows: Array, seed: int = 0) ->
 def candidate_costs(task: AnyTask, policy: Predictor, windows: Array, candidates: int) -> Array:
     """Each candidate's cost over all `windows`, played in one batch. `policy` acts for them in turn, an env a window.
 
-    One that passes the limit of a constraint pays a penalty."""
+    One that exceeds the limit of a constraint pays a penalty."""
     return totals_of(task, policy, np.tile(windows, (candidates, 1))).with_penalties(task, candidates)
 
 

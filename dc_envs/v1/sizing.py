@@ -48,9 +48,8 @@ class SizingInterface(Interface):
         load, mwh = fleet.rates @ fleet.service_s, task.hours / 1000
         a_server = 2 * signals["reward_scale"] / config.servers  # what a busy one usually costs for a step
         self.reward_scales = np.sqrt(config.servers * task.action_size) * (a_server + config.switch_cost / 4)
-        least_cost = (
-            signals["price"] * fleet.draw_kw(np.minimum(load, fleet.size), load) * mwh
-        )  # always busy, never late
+        # Always busy, never late.
+        least_cost = signals["price"] * fleet.draw_kw(np.minimum(load, fleet.size), load) * mwh
         self.baseline_reward = (signals["idle_cost"] - least_cost) / self.reward_scales
         late_cost = fleet.classes["late_cost"] @ (task.step_s / fleet.service_s) / task.action_size
         costs = [signals["price"] * config.busy_kw * mwh, np.full(len(load), config.switch_cost), late_cost + 0 * load]
@@ -80,7 +79,7 @@ class ServerSizingV1Env(ServerSizingEnv):
 
     | Action | Meaning |
     |---|---|
-    | 0 to C - 1 | each class's servers, in square roots of its load: a change if starts are dear, and otherwise the margin |
+    | 0 to C - 1 | how many servers each class starts or stops. If starts are cheap, how many it has beyond its load |
 
     Every entry is in [-1, 1]. docs/v1.md has what all the environments share."""
 

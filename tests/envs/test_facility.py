@@ -87,9 +87,10 @@ def test_heat_and_energy_balance(plant):
 
 
 def test_the_tank_charges_only_with_capacity_to_spare():
+    # Its cap_ft.
     assert follow(hall({"cooling": {"chiller_kw": 1000}}), [1])["cooling_cold_kw"] == pytest.approx(
         1000 * 1.18722, abs=0.01
-    )  # cap_ft
+    )
     with pytest.warns(UserWarning, match="above what the chiller can remove in 2 steps"):
         assert follow(hall({"cooling": {"chiller_kw": 500}}), [1])["cooling_cold_kw"] == pytest.approx(1070)
 

@@ -81,12 +81,10 @@ def test_requests_are_conserved_across_switching(dispatch):
     )
     info = fixed(env, [*np.random.default_rng(0).integers(0, 9, 50), *[0] * 20])
     assert info["served"].sum() + info["refused"].sum() == info["arrivals"].sum() and info["refused"].sum() > 0
-    assert info["server_kw"].sum() * 60 / 0.3 == pytest.approx(
-        info["served"].sum()
-    )  # each was worked on for its second
-    assert info["requests_in_system"].sum() * 60 == pytest.approx(
-        (info["sojourn_mean_s"] * info["served"]).sum()
-    )  # Little
+    # Each was worked on for its second.
+    assert info["server_kw"].sum() * 60 / 0.3 == pytest.approx(info["served"].sum())
+    # Little's law.
+    assert info["requests_in_system"].sum() * 60 == pytest.approx((info["sojourn_mean_s"] * info["served"]).sum())
 
 
 def test_the_shortest_queue_waits_least():
@@ -189,9 +187,8 @@ def test_history_hides_the_coming_rate_and_scaling_uses_the_training_peak():
         servers=32,
         **ONE,
     )
-    assert env.decode(follow(env, [0] * 3)["obs"])["arrival_rate"].ravel() == pytest.approx(
-        [1, 2, 3]
-    )  # the peak of 16 stays 16
+    # The peak of 16 stays 16.
+    assert env.decode(follow(env, [0] * 3)["obs"])["arrival_rate"].ravel() == pytest.approx([1, 2, 3])
 
 
 PAIR = dict(

@@ -27,9 +27,8 @@ def test_a_worked_example():
         unmet_price_per_mwh=1000,
     )
     info = follow(env, [1, 1, -1, 1])
-    assert info["battery_kw"] == pytest.approx(
-        [300, 500, -150, 0]
-    )  # the grid limit; the rate; load and export; no room on the line
+    # The grid limit; the rate; load and export; no room on the line.
+    assert info["battery_kw"] == pytest.approx([300, 500, -150, 0])
     assert info["level_kwh"] == pytest.approx([240, 640, 340, 340])
     assert info["curtailed_kw"] == pytest.approx([0, 350, 0, 0])
     assert info["cost"] == pytest.approx([70 + 14 + 1, -2.5 + 1, -10 + 2 + 1.5, -14 + 200])

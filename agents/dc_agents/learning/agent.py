@@ -36,7 +36,7 @@ class Agent(Policy[AnyTask]):
         self.plans_for_peaks, self.plans_for_wear = self.learner.plans_for_peaks, self.learner.plans_for_wear
         self.plans_for_system_peaks, self.is_slow = self.learner.plans_for_system_peaks, self.learner.is_slow
         self.curve: list[tuple[int, float]] = []  # steps trained, and the validation cost then
-        self.validation_cost = np.inf  # of the checkpoint that is kept, with a penalty if it passes a limit
+        self.validation_cost = np.inf  # of the checkpoint that is kept, with a penalty if it exceeds a limit
 
     @property
     def model(self) -> Any:

@@ -1,6 +1,6 @@
 """The prices by which a learner meets the limits of constraints: Lagrange multipliers, moved while it trains.
 
-A multiplier rises while training passes its limit, and falls while there is room. Where the validation split fares worse
+A multiplier rises while training exceeds its limit, and falls while there is room. Where the validation split fares worse
 than training, training aims under the limit by that difference.
 """
 

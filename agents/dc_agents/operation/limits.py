@@ -1,6 +1,6 @@
 """From a policy's action to orders that keep the connection's limit, although the step's load is not yet known.
 
-The inverter follows the true load. No other part does, so those are sized on a load that is seldom passed.
+The inverter follows the true load. No other part does, so those are sized on a load that is seldom exceeded.
 """
 
 from dataclasses import replace

@@ -190,15 +190,15 @@ def common_charts(drawing: Drawing) -> Iterator[Chart]:
 def score_dots(scores: Mapping[str, pd.DataFrame], labels: Sequence[str], colours: Sequence[str] = PALETTE) -> Figure:
     """Draw each policy's scores with their intervals. Its table has a row for each label.
 
-    A dot is hollow where the policy passes a limit."""
+    A dot is hollow where the policy exceeds a limit."""
     figure, (axis,) = panels(height=1.3 + (0.12 + 0.06 * len(scores)) * len(labels))
     for (policy, rows), colour, offset in zip(scores.items(), colours, np.linspace(-0.28, 0.28, len(scores))):
         places = np.arange(len(labels)) + offset
         axis.hlines(places, rows["score_low"], rows["score_high"], color=colour, alpha=0.6)
         axis.plot(rows["score"], places, "o", color=colour, label=policy, markersize=5)
         if "feasible" in rows:
-            passes = rows["feasible"].eq(False).to_numpy()
-            axis.plot(rows["score"][passes], places[passes], "o", color=colour, markerfacecolor="white", markersize=5)
+            over = rows["feasible"].eq(False).to_numpy()
+            axis.plot(rows["score"][over], places[over], "o", color=colour, markerfacecolor="white", markersize=5)
     axis.set_yticks(range(len(labels)), labels)
     axis.set_yticks(np.arange(len(labels) + 1) - 0.5, minor=True)
     axis.grid(axis="y", which="major", visible=False)

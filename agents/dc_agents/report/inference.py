@@ -77,7 +77,7 @@ def remarks(board: Scoreboard) -> Iterator[str]:
             f"{told:,.2f}, a score of {(board.idle_cost - told) / board.possible:z.2f}."
         )
     yield (
-        f"A request is late if it passes either limit or is dropped, and then costs {config.late_cost:g}. Latencies are means "
+        f"A request is late if it exceeds either limit or is dropped, and then costs {config.late_cost:g}. Latencies are means "
         "of each step's percentiles. Joules are the GPUs' for each generated token, before the PUE."
     )
     if config.late_cost * board.info("idle")["arrivals"].sum() < board.idle_cost / 2:

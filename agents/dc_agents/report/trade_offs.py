@@ -40,8 +40,8 @@ def remarks(board: Scoreboard) -> list[str]:
         return []
     limits = " and ".join(f"{name} at most {limit:.2%}" for name, limit in board.limits.items())
     notes = [f"A policy is feasible if it keeps {limits} over the whole test. The oracle is a bound under that limit."]
-    if passing := [name for name in board.runs if board.excess(name)]:
-        notes.append(f"Not feasible, and so ahead of nobody, whatever the score: {listing(passing)}.")
+    if infeasible := [name for name in board.runs if board.excess(name)]:
+        notes.append(f"Not feasible, and so ahead of nobody, whatever the score: {listing(infeasible)}.")
     return notes
 
 

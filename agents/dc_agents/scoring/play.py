@@ -69,9 +69,8 @@ class FunctionPolicy:
     def action(self, observation: Any) -> Array:
         action = self.function(observation)
         action = np.asarray(action.detach() if hasattr(action, "detach") else action)
-        return (
-            action.reshape(self.shape) if action.size == prod(self.shape) else action
-        )  # a bare number will do for one
+        # A bare number will do for one.
+        return action.reshape(self.shape) if action.size == prod(self.shape) else action
 
     def predict(
         self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -210,7 +209,7 @@ class Validated(NamedTuple):
     """How a policy does on the validation split."""
 
     cost: float
-    with_penalties: float  # for passing a limit. Checkpoints, hyperparameters and `best` are chosen by it
+    with_penalties: float  # for exceeding a limit. Checkpoints, hyperparameters and `best` are chosen by it
     constraint_costs: Array  # as a mean over the steps
 
 
@@ -227,7 +226,7 @@ def validate(task: AnyTask | Sites, policy: Predictor) -> Validated:
 
 
 def validation_cost(task: AnyTask | Sites, policy: Predictor) -> float:
-    """What a policy costs on the validation split, with a penalty if it passes a limit there."""
+    """What a policy costs on the validation split, with a penalty if it exceeds a limit there."""
     return validate(task, policy).with_penalties
 
 

@@ -58,9 +58,8 @@ class Scoreboard:
         self.idle_cost = self.cost("idle")
         self.possible = self.idle_cost - self.cost("oracle") if self.has_oracle else np.nan
         rows = slice(task.timeline.row_of(windows[0, 0]), task.timeline.row_of(windows[-1, 1]))
-        self.has_no_load = task.has_nothing_to_save(
-            rows
-        )  # then only the settling of stored energy tells policies apart
+        # Then only the settling of stored energy tells policies apart.
+        self.has_no_load = task.has_nothing_to_save(rows)
         self.can_save = not self.has_no_load and self.possible > 1e-9 * max(abs(self.idle_cost), 1)
         self.blocks, self.block_starts = self._blocks()
         self.limits: dict[str, float] = task.config.constraints
@@ -126,7 +125,7 @@ class Scoreboard:
         return self._shares[name]
 
     def excess(self, name: str) -> float:
-        """Return by how much a policy passes the limits, added up. It is feasible if that is 0."""
+        """Return by how much a policy exceeds the limits, added up. It is feasible if that is 0."""
         if name == "oracle":
             return 0.0
         return sum(

@@ -54,7 +54,7 @@ class SiteScores:
         return max(["idle", *names], key=lambda name: (-self.excess(name), self.score(name).mean))
 
     def excess(self, name: str) -> float:
-        """Add up by how much a policy passes the limits. To be feasible, it must keep them at every site."""
+        """Add up by how much a policy exceeds the limits. To be feasible, it must keep them at every site."""
         return sum(board.excess(name) for board in self.boards.values())
 
     def doubts(self) -> list[str]:

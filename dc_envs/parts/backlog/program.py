@@ -15,9 +15,8 @@ from dc_envs.core.solver import Solution
 from dc_envs.parts.backlog.step import BacklogRules
 from dc_envs.parts.horizon import Horizon
 
-FORCED_PRICE = (
-    1e6  # dollars per MWh that a deadline forces into a full hall, as it may where the demand is only forecast
-)
+# Dollars per MWh that a deadline forces into a full hall, as it may where the demand is only forecast.
+FORCED_PRICE = 1e6
 
 
 def work_action(run_kwh: Array, arrived_kwh: Array, backlog_kwh: Array) -> Array:

@@ -110,9 +110,8 @@ class Billing:
             charged = [period for period in np.unique(schedule).tolist() if tariff.demand[period]]
             by_month.append(sorted(charged, key=lambda period: -max(tariff.demand[period].rates)))
         self.count = 1 + max(map(len, by_month))
-        self.charge_of_period = np.full(
-            (12, len(tariff.demand)), FLAT
-        )  # a period without a rate has no charge of its own
+        # A period without a rate has no charge of its own.
+        self.charge_of_period = np.full((12, len(tariff.demand)), FLAT)
         rates: list[Tiers] = []
         for month, periods in enumerate(by_month):
             self.charge_of_period[month, periods] = 1 + np.arange(len(periods))

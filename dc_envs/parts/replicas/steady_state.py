@@ -52,7 +52,7 @@ def ending_rate(model: Model, mix: Mix, batch: N) -> N:
 
 @inlined
 def share_over(usual_s: N, limit_s: float) -> N:
-    """Return the share of requests that pass a limit, if this is their usual latency."""
+    """Return the share of requests that exceed a limit, if this is their usual latency."""
     ratio = (usual_s / limit_s) ** LATE_POWER
     return ratio / (1 + ratio)
 

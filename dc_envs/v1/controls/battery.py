@@ -16,9 +16,8 @@ from dc_envs.v1.inputs.coding import compressed, state_fields
 from dc_envs.v1.inputs.prices import REACH
 from dc_envs.v1.inputs.site_rows import PriceRow, SiteRows
 
-FULL_BIAS = (
-    0.25  # under a demand charge a battery is kept full: the neutral bid is higher by so much, in units of REACH
-)
+# Under a demand charge a battery is kept full: the neutral bid is higher by so much, in units of REACH.
+FULL_BIAS = 0.25
 PREMIUM_IN_WORTH = 2.5  # a policy gradient makes too little of rare spikes, so the reward makes more of being ready
 
 
