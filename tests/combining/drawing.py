@@ -59,7 +59,7 @@ def go_together(first, second):
 
 
 def can_join(option, chosen):
-    """Tell whether an option goes with each of the chosen ones, and completes no refused triple."""
+    """Tell whether an option goes with a problem and its chosen options, one by one and all together."""
     if option in chosen or any({option, *chosen}.issuperset(names) for names in REFUSED):
         return False
     return all(go_together(option, other) for other in chosen)
@@ -144,7 +144,7 @@ def draw(seed=0):
         candidates = [option for option in options_of(env_id) if option not in chosen]
         rng.shuffle(candidates)
         while len(chosen) < MOST_OPTIONS:
-            candidates = [each for each in candidates if can_join(each, chosen)]
+            candidates = [each for each in candidates if can_join(each, [problem_of(env_id), *chosen])]
             gains = {
                 each: sum(frozenset((each, other)) in missing for other in [env_id, *chosen]) for each in candidates
             }

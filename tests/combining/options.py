@@ -151,7 +151,7 @@ WITH_RECORDED_COLUMNS = (
     *("emissions limit", "emissions front"),
 )
 
-# Pairs and triples that are refused, each with a name that its error must hold. One of its members may be a problem.
+# Options that are refused together, with a name that their error must hold. One of them may be a problem.
 REFUSED = {
     ("generated", "own column"): "wind",
     ("few actions", "draw limit"): "draw_limit",
@@ -172,7 +172,9 @@ REFUSED = {
     ("inference", "outages"): "outages",
     ("inference", "reserve in minutes"): "reserve_minutes",
     ("generated", "lengths"): "log",
-    ("generated", "tariff", "noisy forecast"): "price",  # such a trace has no price
-    ("short episodes", "end full", "emissions limit"): "emissions_share",  # filling the batteries so often emits more
+    # Under a tariff, these problems' generated traces have no price.
+    **{
+        (problem, "generated", "tariff", "noisy forecast"): "price" for problem in ("storage", "deferrable", "facility")
+    },
     **{("long markov", other): "markov_days" for other in WITH_RECORDED_COLUMNS},
 }
