@@ -20,7 +20,12 @@ def bench_simulator():
         rollout(task, policy, np.array([[0, 1]]))
         took = seconds(lambda: played.append(rollout(task, policy, windows)))  # noqa: B023
         requests = task.arrays.info(played[0])["arrivals"].sum()
-        report(f"{rate} requests a second, with an autoscaler", requests / took / 1e6, "million requests/s", (">=", 3))
+        report(
+            f"requests simulated at a rate of {rate}, with an autoscaler",
+            requests / took,
+            "a second",
+            (">=", 3_000_000),
+        )
 
 
 def _play_at(rate):
@@ -48,9 +53,10 @@ def bench_accuracy_of_the_fluid():
     task = gym.make("dc_envs/Inference-Rented-v1").task.past.direct
     fluid, days = task.replace(queues="formula"), task.timeline.windows("validation")
     rules = [("hpa", {"metric": metric}) for metric in ("in_flight", "queue", "cache", "rate")]
-    for name, options in [*rules, *((name, {}) for name in ("knative", "time_stable", "planner", "knative_defaults"))]:
+    rules += [("knative", {}), ("time_stable", {}), ("planner", {}), ("knative", {"defaults": True})]
+    for name, options in rules:
         policy = build(name, task, **options)
         cost = costs_of(task, policy, days).sum()
         error = 100 * (costs_of(fluid, policy, days).sum() / cost - 1)
         what = f"{name} {options}, which costs {cost:,.0f} on the validation days: the fluid's error of {error:+.1f}%"
-        report(what, abs(error), "%", None if name == "knative_defaults" else ("<", 10))
+        report(what, abs(error), "%", None if "defaults" in options else ("<", 10))
