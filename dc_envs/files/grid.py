@@ -108,8 +108,10 @@ def _without_jitter(times: Array) -> Array:
 
 def is_polled(times: Array) -> bool:
     """Whether rows come about evenly but on no grid, as from a logger that sleeps between its polls."""
+    if len(times) < FEWEST_POLLS or not (times % 60).any():
+        return False
     distinct = np.unique(times)
-    if len(distinct) < max(FEWEST_POLLS, len(times)):
+    if len(distinct) < len(times):
         return False
     distinct = _without_jitter(distinct)
     gap = int(np.median(np.diff(distinct)))
