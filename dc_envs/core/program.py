@@ -16,6 +16,7 @@ Term = tuple[Numbers, Array]  # coefficients, and the variables that they multip
 Shape = int | Sequence[int]
 MOST_KEPT_NUMBERS = 1000
 MOST_LAZY_SWITCHES = 800  # in one part's plan; more are rounded
+MOST_TANGENT_ROUNDS = 39  # after the first solution. All rounds share one time limit
 NEIGHBOURS, LAZY_GAP = 4, 1e-5
 
 
@@ -169,12 +170,22 @@ class Program:
         highs = self.load(solver)
         if self.integer:
             highs.setOptionValue("mip_rel_gap", gap)
-        for _ in range(40):
+        deadline = time.perf_counter() + (seconds if self.integer else np.inf)
+
+        def solve_round() -> Solution:
             if start is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-            solution = run(highs, self.integer, seconds if self.integer else np.inf)
-            if not self._add_tangents(highs, solution):
+            return run(highs, self.integer, deadline - time.perf_counter())
+
+        solution = solve_round()
+        for _ in range(MOST_TANGENT_ROUNDS):
+            if time.perf_counter() >= deadline or not self._add_tangents(highs, solution):
                 break
+            try:
+                tighter = solve_round()
+            except NoSolution:  # time ran out
+                break
+            solution = replace(tighter, bound=max(tighter.bound, solution.bound))
         return solution
 
     def _add_tangents(self, highs: Highs, solution: Solution) -> bool:
