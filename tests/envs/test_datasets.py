@@ -16,7 +16,6 @@ import pytest
 
 from dc_envs import InputError, load_dataset
 from dc_envs.data.datasets import downloads
-from dc_envs.data.datasets.catalogue import DATASETS
 from dc_envs.tasks import TASKS, task_id
 from helpers import SHARED, needs_real_data
 
@@ -123,14 +122,43 @@ def test_the_tasks_are_registered_without_a_download():
     subprocess.run([sys.executable, "-c", "import sys, dc_envs; assert 'pooch' not in sys.modules"], check=True)
 
 
+# Each dataset's table, as it was made independently.
+TABLES = {
+    **{name: f"traces/{name}_hourly.csv" for name in ("california", "texas", "germany", "us_markets", "nyc")},
+    "nyc_5min": "traces/nyc_5min.csv.gz",
+    "campus": "traces/campus_15min.csv",
+    "worldcup": "traces/worldcup_5min.csv",
+    "texas_grid": "ercot/texas_grid_hourly.csv",
+    "texas_real_time": "ercot/texas_real_time_15min.csv",
+    "llm_large": "serving/llm_large_10min.csv",
+    "llm_small": "serving/llm_small_10min.csv",
+}
+
+
 @needs_real_data
-@pytest.mark.parametrize("name", DATASETS)
+@pytest.mark.parametrize("name", TABLES)
 @pytest.mark.slow
 def test_a_recipe_gives_its_table(name):
-    (file,) = SHARED.glob(
-        f"traces/{name}_hourly.csv" if name == "nyc" else f"{'ercot' if 'texas_' in name else 'traces'}/{name}*"
-    )
-    expected, built = pd.read_csv(file), load_dataset(name)
+    expected, built = pd.read_csv(SHARED / TABLES[name]), load_dataset(name)
     assert list(built) == list(expected) and (built["time"].astype(str) == expected["time"]).all()
     differs = ~np.isclose(built.iloc[:, 1:], expected.iloc[:, 1:])
     assert differs.sum() <= (60 if name == "campus" else 0)  # the campus has gaps
+
+
+@needs_real_data
+@pytest.mark.slow
+def test_the_small_model_in_texas_joins_three_tables():
+    def july(name, column, rows_each):
+        rows = pd.read_csv(SHARED / TABLES[name])
+        return rows.loc[rows["time"].between("2024-07-01", "2024-07-15"), column].repeat(rows_each).tolist()
+
+    joined = load_dataset("llm_small_texas")
+    assert joined["arrivals_chat"].tolist() == pytest.approx(july("llm_small", "arrivals_chat", 2))
+    assert joined["price"].tolist() == pytest.approx(july("texas_real_time", "price", 3))
+    assert joined["carbon"].tolist() == pytest.approx(july("texas_grid", "carbon", 12))
+
+
+@needs_real_data
+@pytest.mark.slow
+def test_azures_log_has_its_known_mean_lengths():
+    assert load_dataset("azure_chat")[["input_tokens", "output_tokens"]].mean().round().tolist() == [1155, 211]
