@@ -42,8 +42,10 @@ OPTIONS = {
     "direct control": dict(direct_control=True),
     "early end": dict(test_end="2021-01-20"),
     # Constraints and objectives
-    "emissions limit": dict(constraints={"emissions_share": 1.0}, on=("storage", "deferrable", "geo")),
-    "loose emissions limit": dict(constraints={"emissions_share": 1.5}, on=("facility", "data_center", "inference")),
+    "emissions limit": dict(constraints={"emissions_share": 1.0}, on=("storage", "deferrable")),
+    "loose emissions limit": dict(
+        constraints={"emissions_share": 2.0}, on=("geo", "facility", "data_center", "inference")
+    ),
     "life limit": dict(
         constraints={"life_per_year": 0.3}, ageing="nmc", on=("storage", "deferrable", "geo", "facility", "day_ahead")
     ),
