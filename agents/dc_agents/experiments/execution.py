@@ -33,8 +33,8 @@ def run_of(experiment: Experiment, folder: Folder, modules: Sequence[str] = (), 
 
 
 def _do(work: list[tuple[AnyRun, Job]], workers: Workers, progress: Progress) -> None:
-    """The long jobs come first."""
-    work = sorted(work, key=lambda pair: isinstance(pair[1].entry, Baseline))
+    """Do the jobs, with the long ones first: the oracle, which also has the most to compile, and then the agents."""
+    work = sorted(work, key=lambda pair: (pair[1].name != "oracle", isinstance(pair[1].entry, Baseline)))
     jobs = [job for _, job in work]
     for run in {run.experiment.env_id: run for run, _ in work}.values():
         compile_dynamics(run.handle.task(), progress)
