@@ -25,7 +25,7 @@ $(SPHINX): $(INSTALLED)
 
 demo: $(INSTALLED)
 	$(BIN)/dc-envs run v1 --policies threshold,mpc,pretrained,ppo --seeds 2 --set env.price_is_day_ahead=true \
-		--set recipes.ppo.steps=500000 --out runs/demo-$$(date +%Y%m%d-%H%M%S)
+		--set recipes.ppo.steps=300000 --out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: setup
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
