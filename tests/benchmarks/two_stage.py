@@ -1,3 +1,5 @@
+import os
+
 import gymnasium as gym
 from measure import report, report_memory
 
@@ -29,3 +31,12 @@ def bench_methods():
         results = (timed(task(), count, LIMIT_S, **options) for count in (100, 300, 600))
         cells = (f"{r['seconds']:.1f}" if r["gap %"] <= 0.1001 else f"{r['gap %']:.2f}%" for r in results)
         print(f"  {label:<50}" + "".join(f"{cell:>10}" for cell in cells), flush=True)
+
+
+def bench_recorded_prices():
+    if not os.environ.get("DC_ENVS_MIRROR"):
+        return
+    new_york = gym.make("dc_envs/DayAhead-v0", traces="dataset:nyc", test_start="2019-01-01").task
+    for method in ("k_means", "fixed_groups", "l_shaped"):
+        took = timed(new_york, 600, LIMIT_S, method=method)["seconds"]
+        report(f"{method} on a day in New York, 600 scenarios", took, "s")
