@@ -174,6 +174,7 @@ def test_copies_carry_on_alike(env_id):
         np.testing.assert_equal((other.step(second)[:2], other.reset()[0]), expected)
 
 
+@pytest.mark.slow
 @every_env_with_slow_variants
 def test_subprocess_vectorisation(env_id):
     native = gym.make_vec(env_id, 2, **small(env_id))
@@ -226,6 +227,7 @@ def test_bad_input_is_named(env_id):
         make_policy("oracel", env)
 
 
+@pytest.mark.slow
 @every_env_with_slow_variants
 def test_rendering(env_id):
     picture, text = make(env_id, render_mode="rgb_array"), gym.make_vec(env_id, 2, **small(env_id, render_mode="ansi"))

@@ -28,6 +28,7 @@ def test_cancelling_subsets_against_enumeration():
     assert 20 < sum(answers) < 180
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), 2, 3])
 def test_the_bound_and_the_annealer_bracket_the_plain_programs_optimum(seed):
     case = interval(5, 8, seed)

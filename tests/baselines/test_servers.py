@@ -67,6 +67,7 @@ def test_right_sizing_against_brute_force():
         assert path_cost(best) <= path_cost(path) <= 3 * path_cost(best)  # Lin et al.'s competitive ratio
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords",
     [dict(assignment="pooled"), dict(forecast="history", dispatch="shortest_queue"), dict(price_per_mwh=-20)],
@@ -85,6 +86,7 @@ def routing(**keywords):
     return gym.make("dc_envs/ServerRouting-v0", trace_days=10, episode_steps=12, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "seconds"), [((4, 6), 20), ((10, 20), 2), ((20, 40), 0)])
 def test_the_programs_solutions_satisfy_its_constraints(size, seconds):
     env = routing(servers=size[0], classes=size[1])

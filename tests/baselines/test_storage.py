@@ -107,6 +107,7 @@ def test_value_iteration_predicts_its_own_cost_on_a_sampled_trace():
     assert 1 - cost(long, policy) / cost(long, "idle") == pytest.approx(saving, rel=0.04)
 
 
+@pytest.mark.slow
 def test_oras_table_agrees_with_the_linear_program():
     env = whole("Storage", site(60))
     ora = make_policy("ora", env, levels=3, grid=801, discount=1, weekly=False, as_published=True)

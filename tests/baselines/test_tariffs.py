@@ -56,6 +56,7 @@ def cheapest_found(task, window, rng):
     return least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["Storage", "DeferrableLoad"])
 @pytest.mark.parametrize("name", TARIFFS)
 @pytest.mark.parametrize("columns", [(), ("price", "grid_limit"), ("export_price",)])

@@ -24,6 +24,7 @@ def instance(seed, count=8, hours=7):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["deterministic_equivalent", "l_shaped", "multicut", "fixed_groups", "k_means"])
 @pytest.mark.parametrize(
     "options",

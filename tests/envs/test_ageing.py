@@ -169,6 +169,7 @@ def test_hindsight_on_texas_is_the_reference():
     assert cost(env, "idle") - cost(env, "oracle") == pytest.approx(21_823, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("come_true", [True, False])
 def test_mpc_trusts_day_ahead_spikes_where_they_come_true(come_true):
     rng, hours = np.random.default_rng(0), 24 * 40

@@ -129,6 +129,7 @@ def test_queued_work_is_paid_for_at_the_end():
     assert info["settlement"][-1] > 0 and total(info) == pytest.approx(info["arrivals"].sum() / 3600 * 0.3 * 0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minutes", [5, 60])
 def test_dummies_make_the_queue_flat_and_bound_it(minutes):
     expected = np.array([9.000, 8.549, 13.860, 10.357, 8.798])

@@ -13,6 +13,7 @@ import pytest
 from helpers import COMMAND, QUICK, ROOT
 
 
+@pytest.mark.slow
 def test_best_fits_a_demand_charge_and_the_report_says_what_was_tested(cli):
     changes = (
         "--set",

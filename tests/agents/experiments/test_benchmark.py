@@ -23,6 +23,7 @@ class Night(Policy):
 """
 
 
+@pytest.mark.slow
 @needs_real_data
 def test_a_benchmark_with_an_own_policy_resumes(cli, tmp_path):
     (tmp_path / "own_rules.py").write_text(OWN)
@@ -77,6 +78,7 @@ def test_the_aggregate_of_known_scores():
     assert row["mean_high"] - row["mean_low"] == pytest.approx(2 * 1.96 * 0.01 / 2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_paired_interval_is_narrow_and_a_copy_ties(cli):
     env = gym.make("dc_envs/Storage-v0", trace_days=400)
     mpc = make_policy("mpc", env)

@@ -40,6 +40,7 @@ def steady(env_id, seed):
     return lambda obs: np.array([0.2 * seed, 0])
 
 
+@pytest.mark.slow
 def test_its_row_is_what_compare_gives_and_a_failure_keeps_the_rest(run, tmp_path, capsys):
     calls = []
 

@@ -68,6 +68,7 @@ def test_like_days_save_a_years_worth_and_the_folder_has_the_new_battery(cli):
     assert yaml.safe_load(Path("out/sizes/4800kWh-300kW/config.yaml").read_text())["env"]["capacity_kwh"] == 4800
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [130, 190, 410])
 def test_a_season_of_peaks_counts_once_a_year(cli, days):
     """The test begins on 1 February, and holds one whole season. The longest also holds a part of the next."""

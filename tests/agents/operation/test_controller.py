@@ -40,6 +40,7 @@ def test_readings_are_seen_late_and_the_limit_acts_on_the_true_load():
     assert played["grid_kw"] == pytest.approx([900, 900, 900])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Storage", "DeferrableLoad", "Facility"])
 def test_planners_save_on_late_readings(name):
     keywords = dict(trace_days=56, test_start="2021-02-01", tariff=TARIFF, draw_limit=True, meter_delay_steps=1)

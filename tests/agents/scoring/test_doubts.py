@@ -66,6 +66,7 @@ def test_only_integer_programs_have_a_limit_of_time(monkeypatch):
         compare(gym.make("dc_envs/Storage-v0", traces=traces, tariff=TARIFF, charge_cost=1), {})
 
 
+@pytest.mark.slow
 def test_no_lead_is_claimed_over_nobody(cli):
     code, said = cli(
         "benchmark",

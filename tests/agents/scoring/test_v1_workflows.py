@@ -31,6 +31,7 @@ def test_baselines_cost_what_they_do_on_v0_with_the_same_settings():
     assert new["cost"]["constant"] < old["cost"]["constant"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "recipe",
     [dict(foresight=True, **TINY), dict(residual="threshold", **TINY), dict(algorithm="dqn", steps=64, n_envs=4)],
